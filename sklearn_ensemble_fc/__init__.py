@@ -1,0 +1,50 @@
+"""Ensemble forecasts of time series, as scikit-learn estimators."""
+
+from . import datasets, exceptions, metrics
+from .estimators.analog import AnalogForecaster
+from .estimators.dettinger import DettingerResampler
+from .estimators.gaussian import GaussianConditionalPredictor
+from .estimators.local_poly import LocalPolyRegressor
+from .estimators.local_poly_ensemble import LocalPolyEnsemble
+from .estimators.ssa import SSADecomposer
+from .estimators.ssa_tools import fill_gaps, red_noise_test
+from .forecasting.auto import AutoForecaster
+from .forecasting.backtest import backtest
+from .forecasting.many import forecast_many
+from .forecasting.series_forecaster import SeriesForecaster
+from .metrics import crps_scorer, gcv_scorer
+from .results.analogs import AnalogMatches
+from .results.backtest import Backtest
+from .results.decomposition import Decomposition
+from .results.forecast import Forecast, ForecastCollection
+from .results.red_noise import RedNoiseTest
+from .series.windows import make_windows
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AnalogForecaster",
+    "AnalogMatches",
+    "AutoForecaster",
+    "Backtest",
+    "Decomposition",
+    "DettingerResampler",
+    "Forecast",
+    "ForecastCollection",
+    "GaussianConditionalPredictor",
+    "LocalPolyEnsemble",
+    "LocalPolyRegressor",
+    "RedNoiseTest",
+    "SSADecomposer",
+    "SeriesForecaster",
+    "backtest",
+    "crps_scorer",
+    "datasets",
+    "exceptions",
+    "fill_gaps",
+    "forecast_many",
+    "gcv_scorer",
+    "make_windows",
+    "metrics",
+    "red_noise_test",
+]

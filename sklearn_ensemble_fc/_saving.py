@@ -1,0 +1,43 @@
+"""The format version of saved objects, and the one place for its migrations."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+FORMAT_VERSION = 1
+MOST_CACHED = 64
+
+# MIGRATIONS[v] takes a class's name and its state in format v, and returns that state in format v + 1.
+MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {}
+
+
+class Versioned:
+    """Stamps pickled state with its format, migrates it on load, and keeps `_cache` out of the file."""
+
+    def _cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        """Return something derived from fitted state, such as a tree, building it on first use."""
+        cache = self.__dict__.setdefault("_cache", {})
+        value = cache.get(key)
+        if value is None:
+            if len(cache) >= MOST_CACHED:
+                cache.clear()
+            value = cache[key] = build()
+        return value
+
+    def _clear_cache(self) -> None:
+        self.__dict__["_cache"] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in self.__dict__.items() if name != "_cache"}
+        return state | {"_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        saved = state.pop("_format_version")
+        if saved > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {saved}, by a newer sklearn_ensemble_fc; this one "
+                f"reads formats up to {FORMAT_VERSION}. Upgrade the package to load it."
+            )
+        for version in range(saved, FORMAT_VERSION):
+            state = MIGRATIONS[version](type(self).__name__, state)
+        self.__dict__.update(state)

@@ -1,0 +1,79 @@
+"""Real records. The three series are in the public domain; their numbers come from the statsmodels package."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._validation import check_choice, require
+
+
+def load_sunspots(frequency: str = "yearly", *, as_series: bool = False) -> Any:
+    """Load sunspot numbers: "yearly" for 1700 to 2008, or "monthly" for 1749 to 2008.
+
+    Source: NOAA National Geophysical Data Center. Returns an array, or with `as_series` a dated pandas Series.
+
+    Examples
+    --------
+    >>> load_sunspots()[:3].tolist()
+    [5.0, 11.0, 16.0]
+    """
+    check_choice(frequency, "frequency", ("yearly", "monthly"))
+    return _present(*_read(f"sunspots_{frequency}"), "Sunspot number", as_series)
+
+
+def load_nino12(*, as_series: bool = False) -> Any:
+    """Load the monthly sea surface temperature of the Niño 1+2 region, in °C, for 1950 to 2010.
+
+    Source: NOAA National Weather Service, ERSST.V3B. Returns an array, or with `as_series` a dated pandas Series.
+    """
+    return _present(*_read("nino12"), "Niño 1+2 sea temperature (°C)", as_series)
+
+
+def load_co2(frequency: str = "monthly", *, as_series: bool = False) -> Any:
+    """Load atmospheric CO2 at Mauna Loa, in ppm, for March 1958 to 2001.
+
+    The "weekly" record has 59 gaps, as NaN. Its "monthly" means have 5, all before June 1964.
+
+    Source: Keeling and Whorf (2004), Carbon Dioxide Information Analysis Center. Returns an array, or with
+    `as_series` a dated pandas Series.
+    """
+    check_choice(frequency, "frequency", ("monthly", "weekly"))
+    times, values = _read("co2")
+    if frequency == "monthly":
+        months, month = np.unique(times.astype("M8[M]"), return_inverse=True)
+        counts = np.bincount(month, ~np.isnan(values))
+        times = months.astype("M8[D]")
+        values = np.bincount(month, np.nan_to_num(values)) / np.where(counts > 0, counts, np.nan)
+    return _present(times, values, "CO2 (ppm)", as_series)
+
+
+def load_singapore(variable: str = "max_temperature") -> Bunch:
+    """Load seven-day forecasts for Singapore from spring 2021, as tabulated in a worked example of resampling.
+
+    `variable` is "min_temperature" or "max_temperature" (°C), "rain_probability" or "humidity" (%). The result has
+    `members` (forecasts, 7), `observed` (7,) and `dates` (7,).
+    """
+    tables = json.loads(_text("singapore.json"))
+    check_choice(variable, "variable", tables)
+    table = tables[variable]
+    return Bunch(
+        members=np.array(table["members"], dtype=float),
+        observed=np.array(table["observed"], dtype=float),
+        dates=np.datetime64(table["start"]) + np.arange(7),
+    )
+
+
+def _text(filename: str) -> str:
+    return (files(__package__) / "data" / filename).read_text(encoding="utf-8")
+
+
+def _read(name: str) -> tuple[np.ndarray, np.ndarray]:
+    times, values = zip(*(line.split(",") for line in _text(f"{name}.csv").splitlines()[1:]))
+    return np.array(times, dtype="M8[D]" if "-" in times[0] else int), np.array([float(v or "nan") for v in values])
+
+
+def _present(times: np.ndarray, values: np.ndarray, name: str, as_series: bool) -> Any:
+    return require("pandas", "pandas").Series(values, index=times, name=name) if as_series else values

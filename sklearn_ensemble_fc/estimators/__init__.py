@@ -1,0 +1,1 @@
+"""The tabular layer: scikit-learn estimators whose rows are independent stretches of time."""

@@ -1,0 +1,121 @@
+"""What the regressors share: validation, the delay embedding, output shapes and seeds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._saving import Versioned
+from .._validation import Seed, check_count, check_ensemble_size, check_magnitude, make_rng
+from ..kernels.blocks import blocks, one_blas_thread
+
+# draw(X, members) -> (rows, k, outputs). `members` is (rows, k) and says which member each draw belongs to, so that
+# a path keeps its own model or parameters from one step to the next. X has been validated already.
+Draw: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def embedding_columns(n_features: int, dimension: int | None, delay: int) -> np.ndarray:
+    """Return the last column and every `delay`-th before it, `dimension` in all, oldest first."""
+    check_count(delay, "delay")
+    columns = np.arange(n_features - 1, -1, -delay)
+    if dimension is not None and check_count(dimension, "dimension") > len(columns):
+        raise ValueError(
+            f"dimension={dimension} with delay={delay} needs a window of {(dimension - 1) * delay + 1}, but X has "
+            f"{n_features} feature(s). Use a longer window, or a smaller dimension or delay."
+        )
+    return columns[:dimension][::-1].copy()
+
+
+def prepare_rows(X: Any, remedy: str) -> Any:
+    """Refuse a 1-D series where rows are expected, and show masked values as NaN, which validation would not see."""
+    shape = getattr(X, "shape", None)
+    if (shape is not None and len(shape) == 1) or (isinstance(X, list | tuple) and X and np.isscalar(X[0])):
+        raise ValueError(f"Expected a 2-D X, with a stretch of time in each row; got a 1-D series. {remedy}")
+    return unmask(X)
+
+
+def unmask(values: Any) -> Any:
+    return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values
+
+
+class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
+    """Base of the regressors. It validates; a subclass writes `_fit`, `_predict` and `_sampler` on float64 arrays."""
+
+    random_state: Seed
+
+    @abstractmethod
+    def _fit(self, X: np.ndarray, Y: np.ndarray) -> None:
+        """Learn from X (rows, window) and Y (rows, outputs), which belong to the caller."""
+
+    @abstractmethod
+    def _predict(self, X: np.ndarray) -> np.ndarray:
+        """Return (rows, outputs)."""
+
+    @abstractmethod
+    def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
+        """Return the function that draws members. An iterated forecast calls it once a step."""
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from windows `X` (rows, window) and what followed them, `y` (rows,) or (rows, horizon)."""
+        X = prepare_rows(X, "Use make_windows(series, window) to get X and y, or wrap the model in SeriesForecaster.")
+        X, y = validate_data(self, X, unmask(y), multi_output=True, y_numeric=True, ensure_min_samples=2, **self._rules)
+        y = np.asarray(y, dtype=float)
+        if not np.isfinite(y).all():
+            raise ValueError("y holds NaN or infinity. make_windows leaves out the rows that touch a gap.")
+        check_magnitude(X, "X")
+        check_magnitude(y, "y")
+        self._clear_cache()
+        self.target_shape_ = y.shape[1:]
+        with one_blas_thread():
+            self._fit(X, y.reshape(len(y), -1))
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict what follows each row of `X`, shaped like the `y` of `fit`."""
+        X = self._check_rows(X)
+        with one_blas_thread():
+            return self._like_y(self._predict(X))
+
+    def predict_ensemble(self, X: Any, n_members: int = 500, random_state: Seed = None) -> np.ndarray:
+        """Draw possible continuations of each row of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, window)
+        n_members : int, default=500
+        random_state : int, Generator, RandomState or None
+            None uses the estimator's own `random_state`.
+
+        Returns
+        -------
+        members : ndarray of shape (rows, n_members), or (rows, n_members, horizon) for a 2-D `y`
+        """
+        X = self._check_rows(X)
+        check_ensemble_size(len(X), check_count(n_members, "n_members"), *self.target_shape_)
+        members = np.empty((len(X), n_members, *self.target_shape_))
+        with one_blas_thread():
+            draw = self._sampler(n_members, make_rng(random_state, self.random_state))
+            # Draws follow the blocks, so these must not change with the memory setting.
+            for block in blocks(len(X), members[0].nbytes, 2**20):
+                which = np.broadcast_to(np.arange(n_members), members[block].shape[:2])
+                members[block] = self._like_y(draw(X[block], which))
+        return members
+
+    @property
+    def _rules(self) -> dict[str, Any]:
+        return {"dtype": np.float64, "ensure_all_finite": "allow-nan" if get_tags(self).input_tags.allow_nan else True}
+
+    def _check_rows(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        X = validate_data(self, unmask(X), reset=False, **self._rules)
+        check_magnitude(X, "X")
+        return X
+
+    def _like_y(self, values: np.ndarray) -> np.ndarray:
+        if not np.isfinite(values).all():
+            raise ValueError("X lies so far from the training rows that the prediction overflows. Check its units.")
+        return values.reshape(values.shape[:-1] + tuple(self.target_shape_))

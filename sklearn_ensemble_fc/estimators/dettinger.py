@@ -1,0 +1,228 @@
+"""Growing a small forecast ensemble by resampling its principal components."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from .._saving import Versioned
+from .._validation import (
+    Bounds,
+    Seed,
+    check_bounds,
+    check_count,
+    check_ensemble_size,
+    check_magnitude,
+    check_n_components,
+    is_count,
+    make_rng,
+    working_bytes,
+)
+from ..kernels.blocks import blocks
+from ..kernels.linalg import column_means, count_for_share, fix_signs
+from ..kernels.scores import energy_values
+from .base import prepare_rows, unmask
+
+SCORE_DRAWS = 500
+LISTED_OUTCOMES = 100_000  # up to this many, unique draws come from a list of all outcomes
+
+
+class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Makes many members from a few, by drawing each principal component's coefficient from a random member.
+
+    Rows are members and columns are lead times. Draws keep the ensemble's mean, and its covariance with divisor n.
+    They are closer to normal than the ensemble, so skew and double peaks are blurred.
+
+    Parameters
+    ----------
+    n_components : int, float or None, default=None
+        Keep this many components, or enough for this share of the standardized variance. None keeps all.
+        Components with no variance are never kept.
+    bounds : (low, high) or None, default=None
+        Draws are clipped to these limits. None leaves a side open.
+    random_state : int, Generator, RandomState or None, default=None
+
+    Attributes
+    ----------
+    mean_, scale_ : ndarray of shape (n_times,)
+        Each lead's mean and deviation (divisor n - 1). The scale is 1 where all members agree.
+    components_ : ndarray of shape (n_components_, n_times)
+    explained_variance_, explained_variance_ratio_ : ndarray of shape (n_components_,)
+        Eigenvalues of the correlation between leads, and their shares.
+    coefficients_ : ndarray of shape (n_members, n_components_)
+        What `sample` draws from, with the probabilities `weights_`. Members of weight zero are left out.
+
+    References
+    ----------
+    Dettinger (2006), "A component-resampling approach for estimating probability distributions from small forecast
+    ensembles", Climatic Change.
+
+    Examples
+    --------
+    >>> members = [[30, 29, 32, 29, 31], [32, 27, 33, 29, 32], [31, 30, 33, 30, 31]]
+    >>> resampler = DettingerResampler(random_state=0).fit(members)
+    >>> resampler.explained_variance_.round(4).tolist()
+    [3.1547, 1.8453]
+    >>> resampler.sample(9, unique=True).shape
+    (9, 5)
+    """
+
+    def __init__(self, n_components: float | None = None, *, bounds: Bounds = None, random_state: Seed = None) -> None:
+        self.n_components = n_components
+        self.bounds = bounds
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from an ensemble `X` (n_members, n_times). A weight of 2 counts a member twice."""
+        check_n_components(self.n_components)
+        X = prepare_rows(X, "Give one member a row. To forecast a series, see make_windows and SeriesForecaster.")
+        X = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        check_magnitude(X, "X")
+        self._refuse_outside_bounds(X)
+        if is_count(self.n_components) and (self.n_components or 0) > min(X.shape):
+            raise ValueError(f"n_components={self.n_components} is more than the {min(X.shape)} that X can have.")
+        counts = _member_counts(sample_weight, len(X))
+        X, counts = X[counts > 0], counts[counts > 0]
+        self.weights_ = counts / counts.sum()
+        self.mean_ = column_means(X, counts)
+        centred = X - self.mean_
+        varies = np.abs(centred).max(axis=0) > 4 * np.finfo(float).eps * np.abs(self.mean_)
+        root_weights = np.sqrt(counts / max(counts.sum() - 1, 1))[:, None]
+        deviations = np.linalg.norm(centred * root_weights, axis=0)
+        varies &= deviations > 0
+        self.scale_ = np.where(varies, deviations, 1.0)
+        standardized = centred / self.scale_ * varies
+
+        _, singular_values, components = np.linalg.svd(standardized * root_weights, full_matrices=False)
+        variances = singular_values**2
+        self.n_components_ = self._count_components(variances, varies)
+        self.components_ = fix_signs(components[: self.n_components_] * varies)
+        self.explained_variance_ = variances[: self.n_components_]
+        self.explained_variance_ratio_ = self.explained_variance_ / (variances.sum() or 1)
+        self.coefficients_ = standardized @ self.components_.T
+        return self
+
+    def _count_components(self, variances: np.ndarray, varies: np.ndarray) -> int:
+        rounding = 4 * np.finfo(float).eps * np.linalg.norm((self.mean_ / self.scale_)[varies])
+        rank = int(np.count_nonzero(variances > max(1e-20 * variances[0], rounding**2)))
+        if self.n_components is None:
+            return rank
+        if is_count(self.n_components):
+            return min(rank, int(self.n_components))
+        return min(rank, count_for_share(variances, variances.sum(), self.n_components))
+
+    def _refuse_outside_bounds(self, X: np.ndarray) -> None:
+        low, high = check_bounds(self.bounds)
+        for member, lead in np.argwhere((low > X) | (high < X))[:1]:
+            raise ValueError(f"Member {member} has {X[member, lead]:g} at lead {lead}, outside bounds={self.bounds}.")
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the coefficients of members `X` on the components, (rows, n_components_)."""
+        return (self._check_members(X) - self.mean_) / self.scale_ @ self.components_.T
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return the members, (rows, n_times), that have the coefficients `X`. They are not clipped."""
+        check_is_fitted(self)
+        X = check_array(X, dtype=np.float64, ensure_min_features=0)
+        if X.shape[1] != self.n_components_:
+            raise ValueError(f"X has {X.shape[1]} coefficients a row, but there are {self.n_components_} components.")
+        return X @ self.components_ * self.scale_ + self.mean_
+
+    def sample(self, n_samples: int = 500, unique: bool = False, random_state: Seed = None) -> np.ndarray:
+        """Draw new members, (n_samples, n_times). With `unique`, no two are the same."""
+        check_is_fitted(self)
+        check_ensemble_size(check_count(n_samples, "n_samples"), self.n_features_in_)
+        rng = make_rng(random_state, self.random_state)
+        if unique:
+            return self._sample_unique(n_samples, rng)
+        n_members, shape = len(self.weights_), (n_samples, self.n_components_)
+        equal = (self.weights_ == self.weights_[0]).all()
+        return self._build(
+            rng.integers(n_members, size=shape) if equal else rng.choice(n_members, shape, p=self.weights_)
+        )
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return minus the energy score of the draws for held-out members `X`, so that higher is better."""
+        X = self._check_members(X)
+        draws = self.sample(SCORE_DRAWS, random_state=self.random_state if is_count(self.random_state, 0) else 0)
+        return -float(energy_values(X, draws, fair=True).mean())
+
+    def _build(self, donors: np.ndarray) -> np.ndarray:
+        """Make members from the row that gives each component its coefficient, (members, n_components_)."""
+        low, high = check_bounds(self.bounds)
+        patterns = np.vstack([self.components_ * self.scale_, self.mean_])  # the mean rides along, with coefficient 1
+        table, offsets = self.coefficients_.T.ravel(), np.arange(self.n_components_) * len(self.weights_)
+        members = np.empty((len(donors), self.n_features_in_))
+        for block in blocks(len(donors), 24 * len(patterns), min(working_bytes(), 2**22)):
+            coefficients = np.ones((block.stop - block.start, len(patterns)))
+            coefficients[:, :-1] = table.take(donors[block] + offsets)
+            np.matmul(coefficients, patterns, out=members[block])
+        return members if self.bounds is None else np.clip(members, low, high, out=members)
+
+    def _sample_unique(self, n_samples: int, rng: np.random.Generator) -> np.ndarray:
+        choices = [_distinct(coefficients, self.weights_) for coefficients in self.coefficients_.T]
+        n_outcomes = math.prod(len(donors) for donors, _ in choices)
+        found: dict[bytes, np.ndarray] = {}
+        if n_outcomes >= n_samples:
+            for donors in _proposals(choices, n_samples, rng):
+                members = self._build(donors)
+                # Clipping can make different outcomes equal, so it is the members that are compared.
+                for key, member in zip(((members - self.mean_) / self.scale_).round(9) + 0.0, members):
+                    found.setdefault(key.tobytes(), member)
+                if len(found) >= n_samples:
+                    return np.array(list(found.values())[:n_samples])
+        available = f"{len(found)} could be found within the bounds and weights" if found else f"{n_outcomes} exist"
+        raise ValueError(
+            f"{n_samples} unique members were asked for, but only {available}. Ask for fewer, or pass unique=False."
+        )
+
+    def _check_members(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        X = validate_data(self, unmask(X), dtype=np.float64, reset=False)
+        check_magnitude(X, "X")
+        return X
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+
+def _member_counts(sample_weight: Any, n_members: int) -> np.ndarray:
+    """Return weights as counts: scaled up, if need be, until the least trusted member counts once."""
+    if sample_weight is None:
+        return np.ones(n_members)
+    weights = np.array(np.asarray(sample_weight), dtype=float)
+    if weights.shape != (n_members,):
+        raise ValueError(f"sample_weight has shape {weights.shape}; it needs one weight a member, ({n_members},).")
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
+        raise ValueError("sample_weight must be finite, not negative, and not all zero.")
+    return weights / min(1, weights[weights > 0].min())
+
+
+def _distinct(coefficients: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return one member for each distinct coefficient, and that coefficient's probability."""
+    order = np.argsort(coefficients, kind="stable")
+    starts = np.flatnonzero(np.diff(coefficients[order], prepend=-np.inf) > 1e-9 * np.ptp(coefficients))
+    return order[starts], np.add.reduceat(weights[order], starts)
+
+
+def _proposals(
+    choices: list[tuple[np.ndarray, np.ndarray]], n_samples: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield batches of donors in the order that drawing without replacement would meet them."""
+    sizes = [len(donors) for donors, _ in choices]
+    if math.prod(sizes) > max(LISTED_OUTCOMES, 4 * n_samples):
+        for _ in range(50):
+            yield np.column_stack([rng.choice(donors, max(n_samples, 100), p=chance) for donors, chance in choices])
+        return
+    outcomes = np.zeros((math.prod(sizes), len(sizes)), dtype=np.intp)
+    waits = np.log(rng.exponential(size=len(outcomes)))
+    for component, (donors, chance) in enumerate(choices):
+        picks = np.arange(len(outcomes)) // math.prod(sizes[:component]) % sizes[component]
+        outcomes[:, component] = donors[picks]
+        waits -= np.log(chance[picks])
+    outcomes = outcomes[np.argsort(waits)]
+    yield from (outcomes[start : start + n_samples] for start in range(0, len(outcomes), n_samples))

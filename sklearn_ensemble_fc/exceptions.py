@@ -1,0 +1,21 @@
+"""The warnings and errors that callers may want to filter or catch."""
+
+
+class GapError(ValueError):
+    """A value that the call needs is missing."""
+
+
+class MissingCodeWarning(UserWarning):
+    """A value such as -999 looks like a code for a missing value."""
+
+
+class RepairWarning(UserWarning):
+    """A slightly indefinite covariance table was repaired for a draw or a solve."""
+
+
+class RunawayWarning(UserWarning):
+    """Many paths of a forecast left the plausible range and were contained."""
+
+
+class SkippedWarning(UserWarning):
+    """A series or an origin could not be forecast and was left out."""

@@ -1,0 +1,1 @@
+"""The series layer: dates, gaps, seasons, and feeding predictions back."""

@@ -1,0 +1,1 @@
+"""From numbers to axes. Matplotlib is imported only when a plot is drawn."""

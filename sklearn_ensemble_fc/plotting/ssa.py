@@ -1,0 +1,106 @@
+"""Plots of a singular spectrum analysis."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from .style import BLACK, BLUE, GREY, LINES, RED, drawable, label_time, many_axes, one_axes, whole_ticks
+
+FREQUENCY = "Frequency (cycles per step)"
+
+
+def component_charts(index: Any, panels: dict[str, np.ndarray], axes: Any) -> Any:
+    if hasattr(axes, "plot"):
+        _overlay(axes, drawable(index), panels)
+        label_time(axes, index)
+        axes.set_ylabel("Value")
+        return axes
+    axes = many_axes(axes, len(panels), sharex=True)
+    for ax, (title, values) in zip(axes, panels.items()):
+        ax.plot(drawable(index), values, color=BLACK if ax is axes[0] else BLUE, linewidth=0.9)
+        ax.set_title(title, loc="left", fontsize="medium")
+        ax.set_ylabel("Value")
+    label_time(axes[-1], index)
+    return axes
+
+
+def scree_chart(singular_values: np.ndarray, ax: Any) -> Any:
+    ax = one_axes(ax)
+    ax.plot(singular_values, "o-", color=BLUE, markersize=4)
+    ax.set(xlabel="Component", ylabel="Singular value")
+    _log_scale(ax, singular_values)
+    whole_ticks(ax.xaxis)
+    return ax
+
+
+def eigenvector_charts(vectors: np.ndarray, axes: Any) -> Any:
+    axes = many_axes(axes, len(vectors), columns=4, size=(2.6, 1.9))
+    for index, (ax, vector) in enumerate(zip(axes, vectors)):
+        ax.plot(vector, color=BLUE, linewidth=1)
+        ax.set(xlabel="Lag (steps)", ylabel=f"Eigenvector {index}")
+    return axes
+
+
+def pair_charts(vectors: np.ndarray, axes: Any) -> Any:
+    axes = many_axes(axes, len(vectors) - 1, columns=4, size=(2.6, 2.3))
+    for index, ax in enumerate(axes):
+        ax.plot(vectors[index], vectors[index + 1], color=BLUE, linewidth=0.8)
+        ax.set(xlabel=f"Eigenvector {index}", ylabel=f"Eigenvector {index + 1}")
+    return axes
+
+
+def w_correlation_chart(correlations: np.ndarray, names: list[str], ax: Any) -> Any:
+    ax = one_axes(ax, (5.5, 4.5))
+    image = ax.imshow(np.abs(correlations), cmap="Greys", vmin=0, vmax=1)
+    ax.figure.colorbar(image, ax=ax, label="Absolute w-correlation")
+    numbered = names[0] == "component_0"
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_label_text("Component" if numbered else "Group")
+        if numbered:
+            whole_ticks(axis)
+        else:
+            axis.set_ticks(range(len(names)), names, rotation=90 if axis is ax.xaxis else 0)
+    return ax
+
+
+def periodogram_chart(frequencies: np.ndarray, curves: dict[str, np.ndarray], ax: Any) -> Any:
+    ax = one_axes(ax)
+    _overlay(ax, frequencies, curves)
+    ax.set(xlabel=FREQUENCY, ylabel="Power")
+    whole = next(iter(curves.values()))
+    if _log_scale(ax, whole):
+        ax.set_ylim(whole[whole > 0].min(), 3 * whole.max())
+    return ax
+
+
+def red_noise_chart(
+    frequencies: np.ndarray,
+    power: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    significant: np.ndarray,
+    level: float,
+    ax: Any,
+) -> Any:
+    ax = one_axes(ax)
+    ax.vlines(frequencies, lower, upper, color=GREY, label=f"Red noise, {1 - level:.0%} to {level:.0%}")
+    ax.plot(frequencies[~significant], power[~significant], "o", color=BLUE, markersize=4, label="Series")
+    ax.plot(frequencies[significant], power[significant], "D", color=RED, label="Significant")
+    ax.set(xlabel=FREQUENCY, ylabel="Variance along the component")
+    _log_scale(ax, power)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _overlay(ax: Any, x: np.ndarray, curves: dict[str, np.ndarray]) -> None:
+    """Draw the first curve in grey, and the others over it."""
+    for (label, values), (color, style) in zip(curves.items(), itertools.chain([(GREY, "-")], itertools.cycle(LINES))):
+        ax.plot(x, values, color=color, linestyle=style, linewidth=0.6 if color == GREY else 1.3, label=label)
+    ax.legend(frameon=False, fontsize="small")
+
+
+def _log_scale(ax: Any, values: np.ndarray) -> bool:
+    if (values > 0).any():
+        ax.set_yscale("log")
+    return bool((values > 0).any())

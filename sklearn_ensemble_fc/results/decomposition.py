@@ -1,0 +1,111 @@
+"""A series split into parts."""
+
+from typing import Any
+
+import numpy as np
+
+from .._saving import Versioned
+from .._validation import check_count, require
+from ..kernels.hankel import w_correlation
+from ..kernels.spectra import periodogram
+from ..plotting import ssa as charts
+from ..series.reading import Record
+
+
+class Decomposition(Versioned):
+    """The groups of an SSA. With the residual, they sum to the series. ``result["trend"]`` gives one by name.
+
+    Attributes
+    ----------
+    components : ndarray of shape (n_groups, n_times)
+    names : list of str
+    residual : ndarray of shape (n_times,)
+    periods : dict from name to float
+        The period, in steps, of each oscillation that ``groups="auto"`` found.
+    singular_values : ndarray of shape (n_components,)
+    eigenvectors : ndarray of shape (n_components, window_length)
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        components: np.ndarray,
+        names: list[str],
+        periods: dict[str, float],
+        singular_values: np.ndarray,
+        eigenvectors: np.ndarray,
+    ) -> None:
+        self._record = record
+        self.components = components
+        self.names = names
+        self.periods = dict(periods)
+        self.singular_values = singular_values
+        self.eigenvectors = eigenvectors
+        self.residual = record.values - components.sum(axis=0)
+
+    @property
+    def index(self) -> Any:
+        """The dates or positions of the series."""
+        return self._record.index
+
+    def __getitem__(self, name: str | int) -> np.ndarray:
+        if isinstance(name, int | np.integer):
+            return self.components[name]
+        if name == "residual":
+            return self.residual
+        if name not in self.names:
+            raise KeyError(f"There is no group {name!r}; the names are {[*self.names, 'residual']}.")
+        return self.components[self.names.index(name)]
+
+    def w_correlation(self) -> np.ndarray:
+        """Return the weighted correlations between the groups. Near zero means well separated."""
+        return w_correlation(self.components, self.eigenvectors.shape[1])
+
+    def to_frame(self) -> Any:
+        """Return a pandas table with a column for each group and one for the residual."""
+        columns = dict(zip(self.names, self.components), residual=self.residual)
+        return require("pandas", "pandas").DataFrame(columns, index=self.index)
+
+    def plot(self, axes: Any = None, *, most: int = 6) -> Any:
+        """Draw the series, its first `most` groups and the rest, a panel each. Return the array of axes.
+
+        Given a single axes, it draws them all there and returns that.
+        """
+        panels = {self._record.name or "Series": self._record.values} | self._titled(most)
+        rest = self.residual + self.components[most:].sum(axis=0)
+        return charts.component_charts(
+            self.index, panels | {"residual" if most >= len(self.names) else "rest": rest}, axes
+        )
+
+    def plot_scree(self, ax: Any = None) -> Any:
+        """Draw the singular values. An oscillation shows as two of about the same size."""
+        return charts.scree_chart(self.singular_values, ax)
+
+    def plot_eigenvectors(self, axes: Any = None, *, most: int = 8) -> Any:
+        """Draw the leading eigenvectors, a panel each."""
+        return charts.eigenvector_charts(self.eigenvectors[: check_count(most, "most")], axes)
+
+    def plot_pairs(self, axes: Any = None, *, most: int = 8) -> Any:
+        """Draw each eigenvector against the next. An oscillation shows as a circle or a regular polygon."""
+        if len(self.eigenvectors) < 2:
+            raise ValueError("A plot of pairs needs at least 2 components; there is 1.")
+        return charts.pair_charts(self.eigenvectors[: check_count(most, "most") + 1], axes)
+
+    def plot_w_correlation(self, ax: Any = None) -> Any:
+        """Draw the absolute w-correlations between the groups."""
+        return charts.w_correlation_chart(self.w_correlation(), self.names, ax)
+
+    def plot_periodogram(self, ax: Any = None, *, most: int = 4) -> Any:
+        """Draw the periodograms of the series and of its first `most` groups."""
+        curves = {"Series": self._record.values} | self._titled(most)
+        values = np.array(list(curves.values()))
+        frequencies, power = periodogram(values - values.mean(axis=1, keepdims=True), taper=True)
+        return charts.periodogram_chart(frequencies[1:], dict(zip(curves, power[:, 1:])), ax)
+
+    def _titled(self, most: int) -> dict[str, np.ndarray]:
+        titles = [f"{name} (period {self.periods[name]:.1f})" if name in self.periods else name for name in self.names]
+        return dict(zip(titles[: check_count(most, "most")], self.components))
+
+    def __repr__(self) -> str:
+        shown = ", ".join(self._titled(4)) + (", ..." if len(self.names) > 4 else "")
+        return f"Decomposition({len(self._record)} values, {len(self.names)} groups: {shown})"

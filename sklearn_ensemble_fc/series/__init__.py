@@ -1,0 +1,1 @@
+"""Reading a user's series: values, gaps, calendars and windows."""
