@@ -1,0 +1,202 @@
+"""The cases of the speed benchmark. Each function prepares its data and returns the call to time."""
+
+import itertools
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import SelfTimed, Skipped
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, eigsh
+from sklearn.neighbors import KNeighborsRegressor
+
+import sklearn_ensemble_fc as fc
+
+GRID = [2, 3, 4, 5], [1, 3], [0.05, 0.1, 0.3, 0.5, 1.0], [1, 2]
+
+
+def lorenz(length):
+    return fc.datasets.make_lorenz(length, noise=0.05, random_state=0)
+
+
+def sines(length, seed=0):
+    t = np.arange(length)
+    waves = sum(size * np.sin(2 * np.pi * t / period) for size, period in [(3, 12), (2, 365.25), (1.5, 50), (1, 7)])
+    return 10 * t / length + waves + np.random.default_rng(seed).normal(size=length)
+
+
+def sweep(n_jobs):
+    X, y = fc.make_windows(lorenz(1500), 17)
+    return lambda: -fc.LocalPolyEnsemble(*GRID, n_jobs=n_jobs).fit(X, y).cv_results_["mean_test_score"]
+
+
+def sweep_locfit():
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(["Rscript", "-e", "library(locfit)"], capture_output=True).returncode
+    ):
+        raise Skipped("R's locfit is not installed (on Debian: r-cran-locfit)")
+
+    def run():
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(__file__).with_name("locfit_sweep.R"), Path(folder, "rows.csv"), Path(folder, "grid.csv")]
+            np.savetxt(paths[1], np.column_stack(fc.make_windows(lorenz(1500), 17)), delimiter=",")
+            np.savetxt(paths[2], list(itertools.product(*GRID)), delimiter=",")
+            printed = subprocess.run(["Rscript", *paths], capture_output=True, check=True, text=True).stdout
+        seconds, *scores = map(float, printed.split())
+        return SelfTimed(seconds, np.array(scores))
+
+    return run
+
+
+def ssa(length, n_jobs):
+    series = sines(length)
+    return lambda: fc.SSADecomposer(length // 2, 10, n_jobs=n_jobs).fit_decompose(series).components.sum(axis=0)
+
+
+def ssa_eigsh(length):
+    series, window = sines(length), length // 2
+
+    def run():
+        size = fft.next_fast_len(length, real=True)
+        spectrum = fft.rfft(series, size)
+
+        def correlate(vector):
+            return fft.irfft(spectrum * fft.rfft(vector, size).conj(), size)[: length - len(vector) + 1]
+
+        operator = LinearOperator((window, window), lambda vector: correlate(correlate(vector)), dtype=float)
+        _, vectors = eigsh(operator, 10, tol=1e-9, v0=np.random.default_rng(0).normal(size=window))
+        parts = [fft.irfft(fft.rfft(u, size) * fft.rfft(correlate(u), size), size)[:length] for u in vectors.T]
+        rising = np.arange(1, length + 1)
+        return sum(parts) / np.minimum(np.minimum(rising, rising[::-1]), window)
+
+    return run
+
+
+def ssa_ssalib(length, solver):
+    from ssalib import SingularSpectrumAnalysis
+
+    series = sines(length)
+
+    def run():
+        model = SingularSpectrumAnalysis(series, window=length // 2, svd_solver=solver, standardize=False)
+        model.decompose(n_components=10)
+        model.reconstruct({"signal": list(range(10))})
+        return np.asarray(model["signal"])
+
+    return run
+
+
+def _short_series():
+    return np.array([sines(500, seed) for seed in range(300)])
+
+
+def ssa_rows():
+    X = _short_series()
+    return lambda: fc.SSADecomposer(50, 5, shared_basis=False, output="groups").fit_transform(X).reshape(300, 5, 500)
+
+
+def ssa_rows_pyts():
+    from pyts.decomposition import SingularSpectrumAnalysis
+
+    X = _short_series()
+    return lambda: SingularSpectrumAnalysis(50, groups=[[index] for index in range(5)]).fit_transform(X)
+
+
+def analogs(regressor):
+    X, y = fc.make_windows(lorenz(100_004), 4)
+    model = {
+        "simplex": fc.AnalogForecaster(5, weights="simplex"),
+        "uniform": fc.AnalogForecaster(5),
+        "scikit-learn": KNeighborsRegressor(5),
+    }[regressor]
+    return lambda: model.fit(X[:80_000], y[:80_000]).predict(X[80_000:])
+
+
+def _simplex(series, **options):
+    import pandas as pd
+    import pyEDM
+
+    frame = pd.DataFrame({"time": np.arange(len(series)), "x": series})
+    return lambda: pyEDM.Simplex(frame, "x", "x", E=4, **options)["Predictions"].dropna().to_numpy()
+
+
+def analogs_pyedm():
+    return _simplex(lorenz(100_004), lib=[1, 80_004], pred=[80_004, 100_003])
+
+
+def iterated():
+    series, model = lorenz(5000), fc.SeriesForecaster(fc.AnalogForecaster(1), 4)
+    return lambda: model.fit(series).forecast(100, n_members=1).members[0]
+
+
+def iterated_pyedm():
+    return _simplex(lorenz(5000), lib=[1, 5000], pred=[4999, 5000], knn=1, generateSteps=100)
+
+
+def _ensemble():
+    return np.random.default_rng(0).normal(size=(30, 365)).cumsum(axis=1)
+
+
+def draws():
+    model = fc.DettingerResampler(random_state=0).fit(_ensemble())
+    return _checked_later(lambda: model.sample(100_000))
+
+
+def draws_product():
+    members = _ensemble()
+    weights, centred = np.random.default_rng(0).normal(size=(100_000, 30)) / 30**0.5, members - members.mean(axis=0)
+    return _checked_later(lambda: weights @ centred)
+
+
+def _checked_later(make):
+    """Time `make` alone. Its answer is the spread by lead, which both sides share within sampling error."""
+    from time import perf_counter
+
+    def run():
+        began = perf_counter()
+        members = make()
+        return SelfTimed(perf_counter() - began, members[:, ::30].std(axis=0))
+
+    return run
+
+
+GROWTH = {
+    "LocalPolyRegressor": fc.SeriesForecaster(fc.LocalPolyRegressor(4, degree=2, span=0.1), 12),
+    "LocalPolyEnsemble": fc.SeriesForecaster(fc.LocalPolyEnsemble([3, 4], 1, [0.05, 0.3], [1, 2]), 12),
+    "AnalogForecaster": fc.SeriesForecaster(fc.AnalogForecaster(), 12),
+    "GaussianConditionalPredictor": fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 12),
+    "SSADecomposer": None,
+    "AutoForecaster": fc.AutoForecaster(12, random_state=0),
+}
+
+
+def growth(name, length):
+    if name == "SSADecomposer":
+        series = sines(length)
+        return lambda: fc.SSADecomposer(length // 2, 10).fit(series[None]).extrapolate(series, 12)
+    series = lorenz(length)
+    return lambda: GROWTH[name].fit(series).forecast(12).median()
+
+
+def many(backend, workers):
+    import joblib
+
+    data = {index: sines(240, index) for index in range(1000)}
+    model = fc.SeriesForecaster(fc.GaussianConditionalPredictor(shrinkage="auto"), 24, period=12, random_state=0)
+    if backend == "dask":
+        import distributed
+
+        cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, dashboard_address=None)
+        client = distributed.Client(cluster)
+
+    def run():
+        with joblib.parallel_config(backend=backend):
+            forecasts = fc.forecast_many(model, data, 12, n_jobs=-1 if backend == "dask" else workers)
+        return np.array([forecast.members[0] for forecast in forecasts.values()])
+
+    if backend == "dask":
+        run.close = lambda: (client.close(), cluster.close())
+    return run
