@@ -95,11 +95,11 @@ def check_bounds(bounds: Bounds) -> tuple[float, float]:
     return limits
 
 
-def check_magnitude(values: np.ndarray, name: str) -> None:
-    """Refuse values whose squares would overflow. NaN is passed over."""
+def check_magnitude(values: np.ndarray, name: str, *, training: bool = False) -> None:
+    """Refuse values whose squares would overflow, and training values whose squares would all vanish."""
     largest = max(np.fmax.reduce(values, axis=None, initial=0), -np.fmin.reduce(values, axis=None, initial=0))
-    if largest > MAX_MAGNITUDE:
-        raise ValueError(f"{name} holds a value of size {largest:.3g}; the limit is {MAX_MAGNITUDE:g}. Rescale it.")
+    if largest > MAX_MAGNITUDE or (training and 0 < largest < 1 / MAX_MAGNITUDE):
+        raise ValueError(f"{name} reaches a size of {largest:.3g}; sizes from 1e-100 to 1e100 can be used. Rescale it.")
 
 
 def check_ensemble_size(*shape: int) -> None:

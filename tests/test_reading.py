@@ -76,6 +76,7 @@ def test_every_container_reads_as_the_float_array(door):
         (pd.Series(MONTHS), "Dates belong in its index"),
         (VALUES + 1j, "real numbers"),
         (VALUES * 1e200, "Rescale"),
+        (VALUES * 1e-200, "Rescale"),
         ([], "no observed value"),
         ([None] * 9, "no observed value"),
         (3.0, "1-D"),

@@ -66,8 +66,8 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
         y = np.asarray(y, dtype=float)
         if not np.isfinite(y).all():
             raise ValueError("y holds NaN or infinity. make_windows leaves out the rows that touch a gap.")
-        check_magnitude(X, "X")
-        check_magnitude(y, "y")
+        check_magnitude(X, "X", training=True)
+        check_magnitude(y, "y", training=True)
         self._clear_cache()
         self.target_shape_ = y.shape[1:]
         with one_blas_thread():

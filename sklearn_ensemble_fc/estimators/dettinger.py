@@ -80,7 +80,7 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
         check_n_components(self.n_components)
         X = prepare_rows(X, "Give one member a row. To forecast a series, see make_windows and SeriesForecaster.")
         X = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
-        check_magnitude(X, "X")
+        check_magnitude(X, "X", training=True)
         self._refuse_outside_bounds(X)
         if is_count(self.n_components) and (self.n_components or 0) > min(X.shape):
             raise ValueError(f"n_components={self.n_components} is more than the {min(X.shape)} that X can have.")

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._validation import Bounds, Seed, check_bounds, check_count, draw_seed, make_rng
 from ..exceptions import RunawayWarning
 from ..kernels import pooling
-from ..kernels.periods import period_from_dates, period_from_values
+from ..kernels.periods import find_period
 from ..kernels.scores import crps_values
 from ..results.forecast import Forecast
 from ..series.reading import Record
@@ -21,7 +21,7 @@ from .parallel import run_tasks
 from .validation import POOLING_MEMBERS, Trial, Validation
 
 FEWEST_VALUES = 12
-FITTED_VALUES = 20_000  # the latest values that the chosen models are fitted to
+FITTED_VALUES = 10_000  # the latest values that the chosen models are fitted to
 VALIDATED_VALUES = 2_000  # and those that choose them; for a long season, eight cycles
 LONGEST_HORIZON = 2_000
 PROMISING = 1.02  # analogs that score within this factor of the best earn the costly families a trial
@@ -110,10 +110,10 @@ class AutoForecaster(Forecaster):
     def _choose_period(self, record: Record) -> float | None:
         if self.period != "auto":
             return check_period(self.period)
-        if not np.nanmax(record.values) > np.nanmin(record.values):
+        if len(record) < FEWEST_VALUES or not np.nanstd(record.values - record.values[0]) > 0:
             return None
         values = Adjustment.learn(record, "auto", None).apply(record.values, np.arange(len(record)))
-        return period_from_dates(values, record.calendar.natural_periods()) or period_from_values(values)
+        return find_period(values, record.calendar.natural_periods())
 
     def _list_candidates(self, values: np.ndarray) -> Candidates:
         observed, period = np.flatnonzero(~np.isnan(values)), self.period_
@@ -154,8 +154,9 @@ class AutoForecaster(Forecaster):
         cases = min(len(origins), (np.ptp(origins) + 1) / np.sqrt(self.horizon))  # overlapping forecasts count less
         losses = np.array([trial.crps for trial in trials]) + 1e-7 * (np.nanstd(validation.values) or 1)
         # What did well on a wandering series says less about what will.
-        evidence = (0.75 if wanders else 1.5) * np.sqrt(cases)
-        weights = pooling.pool_weights(losses, np.array([family.prior for family in families]), evidence)
+        evidence = (0.75 if wanders else 3) * np.sqrt(cases)
+        distances = pooling.distances_between([trial.paths for trial in trials], ~np.isnan(outcomes))
+        weights = pooling.pool_weights(losses, distances, np.array([family.prior for family in families]), evidence)
         counts = pooling.share_out(weights, POOLING_MEMBERS)
         pool = np.concatenate([trial.paths[:, :count] for trial, count in zip(trials, counts)], axis=1)
         self.spread_factors_ = pooling.spread_factors(pool, outcomes, cases)

@@ -98,9 +98,8 @@ class Candidates:
         spans = [0.04, 0.12, 0.4] if many_rows else [0.15, 0.5]
         polynomials = LocalPolyEnsemble([1, 2, 3, 4, 6, 10], [1, 2], spans, gcv_rows=400, max_models=3)
         options = {"period": best["period"], "difference": self.wanders}
-        families = [
-            Family("local polynomial, iterated", self._forecaster(polynomials, **options), [{"window": [window]}])
-        ]
+        iterated, final = self._forecaster(polynomials, **options), {"estimator__gcv_rows": 1500}
+        families = [Family("local polynomial, iterated", iterated, [{"window": [window]}], final=final)]
         if self._block > 1:
             analogs = self._forecaster(AnalogForecaster(anchor="last" if self.wanders else None))
             families.append(Family("analog, iterated", analogs, [{name: [value] for name, value in best.items()}]))

@@ -17,8 +17,8 @@ class Envelope(Versioned):
     """The range that paths may visit.
 
     It is the range of the training values and the latest window, with a margin of five deviations of the training
-    values. At every step it grows by three times the series' drift, the median slope between the medians of its
-    quarters, so a trend can carry on, and even steepen. Under a logarithm a margin multiplies, so the upper one is
+    values. At every step it grows by three times the series' drift, the least slope between the medians of its
+    quarters if these all rise or all fall, so a trend can carry on, and even steepen. Under a logarithm a margin multiplies, so the upper one is
     also held to five deviations in the series' own units.
     """
 
@@ -34,7 +34,8 @@ class Envelope(Versioned):
         original = original[steps]
         values = adjustment.apply(original, steps)
         parts = np.array_split(values, min(4, len(values)))
-        drift = abs(np.median(np.diff([np.median(part) for part in parts]))) * len(parts) / len(values)
+        slopes = np.diff([np.median(part) for part in parts]) * len(parts) / len(values)
+        drift = max(slopes.min(), -slopes.max(), 0)
         below = above = MARGIN_DEVIATIONS * (values - values[0]).std()
         if adjustment.log:
             top = original.max() + np.array([0, MARGIN_DEVIATIONS * original.std()])

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from .._composite import unwrap
-from .._validation import draw_seed
+from .._validation import check_magnitude, draw_seed
 from ..estimators.base import Draw, EnsembleRegressor
 
 RESIDUAL_FOLDS = 5
@@ -40,6 +40,7 @@ def forward_residuals(fitted: Any, X: np.ndarray, y: np.ndarray) -> np.ndarray:
     folds = np.array_split(np.arange(len(X) // 2, len(X)), min(RESIDUAL_FOLDS, len(X) - len(X) // 2))
     predictions = [clone(template).fit(X[: rows[0]], y[: rows[0]]).predict(X[rows]) for rows in folds]
     errors = (y[len(X) // 2 :] - np.concatenate(predictions).reshape(-1, *y.shape[1:])).reshape(-1, y[0].size)
+    check_magnitude(errors, "The regressor's out-of-sample error")
     centred = errors - errors.mean(axis=0)
     size, spread = np.sqrt(np.mean(errors**2, axis=0)), centred.std(axis=0)
     return centred * np.divide(size, spread, out=np.ones(len(size)), where=spread > 1e-6 * size)

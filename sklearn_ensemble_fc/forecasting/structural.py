@@ -59,6 +59,9 @@ class StructuralForecaster(Forecaster):
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
+        if 0 < shift < len(self.series_) + MEMORY:  # a short, late history continues the training series
+            earlier = np.append(self.series_.values, np.full(MEMORY, np.nan))[:shift]
+            history, origins, shift = Record(np.append(earlier, history.values)), origins + shift, 0
         recents = [self._recent(history, shift, origin) for origin in origins]
         longest = max(map(len, recents))
         model = StructuralModel(longest + min(horizon, MEMORY + BLOCK), self.modelled_period_)

@@ -3,13 +3,14 @@
 import functools
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 # Blocks beyond this size fall out of the processor's caches and run slower, whatever memory is allowed.
 LARGEST_BLOCK = 2**25
+_BLAS_OWNER = threading.RLock()
 
 
 def block_length(bytes_each: int, memory: int) -> int:
@@ -35,25 +36,17 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _SharedLimit:
-    """BLAS's thread count belongs to the process, so the first thread in sets it and the last one out restores it."""
-
-    lock = threading.Lock()
-    holders = 0
-    restore = ExitStack()
-
-
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Run with single-threaded BLAS: faster on small products, and the same bits for every `n_jobs`."""
-    with _SharedLimit.lock:
-        if _SharedLimit.holders == 0:
-            _SharedLimit.restore.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _SharedLimit.holders += 1
-    try:
+    """Run with single-threaded BLAS, which is faster on small products and keeps workers from oversubscribing.
+
+    The thread count belongs to the process. So only one thread at a time sets and restores it, and others share it.
+    """
+    if not _BLAS_OWNER.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _SharedLimit.lock:
-            _SharedLimit.holders -= 1
-            if _SharedLimit.holders == 0:
-                _SharedLimit.restore.close()
+        _BLAS_OWNER.release()

@@ -22,6 +22,7 @@ KERNELS = ("tricube", "bisquare", "uniform")
 BLOCK_QUERIES = 64
 TILE = 1024  # points weighted at a time, so that weights and monomials stay in cache
 SHARED_MOMENTS = 2000  # beyond this many, a shared table costs more than it saves
+SMALLEST_SQUARE = 1e-100  # of a bandwidth, for points scaled to a range of about 1
 TRUSTED_PIVOT = 1e-7
 MAX_LEVERAGE = 1e10  # above this a fit is rounding noise
 
@@ -97,7 +98,7 @@ class LocalFit:
         norms = np.einsum("dq,dq->q", queries, queries)
         probes = np.column_stack([-2 * queries.T, np.ones(len(norms)), norms])  # probes @ lifted is |x - q|²
         rows, squared_bandwidths = self._reach(probes, lifted)
-        clear = squared_bandwidths > 1e-5 * norms + (1e3 * self.resolution) ** 2
+        clear = squared_bandwidths > 1e-5 * norms + (1e3 * self.resolution) ** 2 + SMALLEST_SQUARE
         probes /= np.where(clear, squared_bandwidths, np.inf)[:, None]
 
         own_places = np.where(own_rows < 0, -1, np.searchsorted(rows, own_rows))
@@ -164,6 +165,7 @@ class LocalFit:
         squares = np.zeros((len(own_rows), self.points.shape[1]))
         for query_axis, point_axis in zip(queries, self.points):
             squares += (point_axis - query_axis[:, None]) ** 2
+        squares[squares < SMALLEST_SQUARE] = 0
         bandwidths = np.sqrt(np.partition(squares, self.n_neighbors - 1, axis=1)[:, self.n_neighbors - 1, None])
         slack = TIE * bandwidths + self.resolution
         inside, reached = squares < np.maximum(bandwidths - slack, 0) ** 2, squares <= (bandwidths + slack) ** 2

@@ -3,33 +3,53 @@
 import numpy as np
 from scipy.special import betainc, betaln
 
+from .hankel import lag_products
 from .linalg import interpolate_gaps
 from .spectra import periodogram
 
 MOST_HARMONICS = 6
+COMMON_PERIODS: list[float] = [4, 7, 12, 24, 52]
 
 
-def seasonal_evidence(values: np.ndarray, period: float) -> float:
-    """Test for fixed sines at a period's harmonics, beside a trend and a short autoregression (an F test).
+def find_period(values: np.ndarray, natural: list[float]) -> float | None:
+    """Return the period of the season, if there is one. The less a period is expected, the more evidence it needs.
 
-    Returns minus the logarithm of the p-value.
-    The autoregression takes up persistence, and cycles that drift in phase, which are no season.
+    First come the `natural` periods of the series' calendar, then whole periods near its spectral peaks and the
+    common ones of an unknown calendar.
+    """
+    natural = [period for period in natural if len(values) >= 2 * period]
+    common = [] if natural else [period for period in COMMON_PERIODS if len(values) >= 2.5 * period]
+    return (
+        _fixed_season(values, natural, 0.04)
+        or _changing_season(values, natural, 1.5)
+        or _fixed_season(values, _peak_periods(values), 1e-3 / len(values))
+        or _fixed_season(values, common, 1e-3)
+        or _changing_season(values, common, 2.5)
+    )
+
+
+def seasonal_evidence(values: np.ndarray, period: float, beyond: float | None = None) -> float:
+    """Return minus the log p-value of an F test for fixed sines at a period's harmonics.
+
+    The null model has a trend, any sines of the period `beyond`, and a short autoregression. That takes up
+    persistence, and cycles that drift in phase, which are no season.
     """
     order = min(3 if len(values) < 200 else 8, max(1, int(period) - 2)) if len(values) >= 40 else 1
+    observed = ~np.isnan(values)
+    while order > 1 and (np.convolve(observed, np.ones(order + 1)) > order).sum() < observed.sum() / 2:
+        order -= 1  # frequent gaps would break most rows
     steps = np.arange(order, len(values))
-    rows = values[steps[:, None] - np.arange(order + 1)] - np.nanmean(values)
+    rows = (values[steps[:, None] - np.arange(order + 1)] - np.nanmean(values)) / np.nanstd(values)
     complete = ~np.isnan(rows).any(axis=1)
-    rows, steps = rows[complete] / (np.nanstd(values) or 1), steps[complete]
-    angles = 2 * np.pi / period * np.outer(steps % period, np.arange(1, min(MOST_HARMONICS, int(period / 2)) + 1))
-    plain = np.column_stack([np.ones(len(steps)), steps / len(values), rows[:, 1:]])
-    seasonal = np.hstack([plain, np.cos(angles), np.sin(angles)])
-    if len(steps) < seasonal.shape[1] + 3:
+    steps, target, lagged = steps[complete], rows[complete, 0], rows[complete, 1:]
+    plain = np.column_stack([np.ones(len(steps)), steps / len(values), _sines(steps, beyond or 1)])
+    sines, exact = _sines(steps, period), 1e-14 * len(steps)
+    if len(steps) < plain.shape[1] + order + sines.shape[1] + 3:
         return 0.0
-    (before, plain_rank), (after, rank) = _fit(plain, rows[:, 0]), _fit(seasonal, rows[:, 0])
-    if before <= 1e-16 * len(steps):  # the autoregression is exact, so only the sines alone can tell
-        before, plain_rank = _fit(plain[:, :2], rows[:, 0])
-        after, rank = _fit(np.delete(seasonal, np.s_[2 : plain.shape[1]], axis=1), rows[:, 0])
-        if before <= 1e-16 * len(steps) or after > 1e-12 * before:
+    (before, plain_rank), (after, rank) = _fit(target, plain, lagged), _fit(target, plain, lagged, sines)
+    if before <= exact:  # the autoregression leaves nothing, so the sines must be exact without it
+        (before, plain_rank), (after, rank) = _fit(target, plain), _fit(target, plain, sines)
+        if before <= exact or after > exact:
             return 0.0
     spare, added, left = len(steps) - rank, max(rank - plain_rank, 1), np.clip(after / before, 1e-12, 1)
     p_value = betainc(spare / 2, added / 2, left)
@@ -37,31 +57,51 @@ def seasonal_evidence(values: np.ndarray, period: float) -> float:
     return float(-np.log(p_value) if p_value > 1e-300 else betaln(spare / 2, added / 2) - spare / 2 * np.log(left))
 
 
-def _fit(design: np.ndarray, target: np.ndarray) -> tuple[float, int]:
+def _sines(steps: np.ndarray, period: float) -> np.ndarray:
+    angles = 2 * np.pi / period * np.outer(steps % period, np.arange(1, min(MOST_HARMONICS, int(period / 2)) + 1))
+    return np.hstack([np.cos(angles), np.sin(angles)])
+
+
+def _fit(target: np.ndarray, *columns: np.ndarray) -> tuple[float, int]:
+    design = np.hstack(columns)
     coef, _, rank, _ = np.linalg.lstsq(design, target, rcond=1e-9)
     return float(((target - design @ coef) ** 2).sum()), int(rank)
 
 
-def period_from_dates(values: np.ndarray, natural: list[float]) -> float | None:
-    """Return the best supported of a calendar's own periods, if the series shows any."""
-    return _best_period(values, [period for period in natural if len(values) >= 2 * period], 0.05)
+def _fixed_season(values: np.ndarray, periods: list[float], false_alarm: float) -> float | None:
+    evidence = {period: seasonal_evidence(values, period) for period in periods}
+    shown = [period for period in sorted(periods) if evidence[period] > -np.log(false_alarm)]
+    if not shown:
+        return None
+    best = max(shown, key=evidence.__getitem__)
+    # A multiple of the true period fits as well as it does, so it must add something of its own.
+    divisors = (period for period in shown if period < best and best % period == 0)
+    return next((period for period in divisors if seasonal_evidence(values, best, period) < -np.log(1e-4)), best)
 
 
-def period_from_values(values: np.ndarray) -> float | None:
-    """Return a whole period near a spectral peak, or a multiple of one, if the evidence is overwhelming."""
-    changes = np.diff(interpolate_gaps(values))
-    changes = changes - changes.mean()
-    frequencies, power = periodogram(changes / (np.abs(changes).max() or 1), taper=True, padding=8)
+def _changing_season(values: np.ndarray, periods: list[float], standard_errors: float) -> float | None:
+    """Find a season that fixed sines miss, by its changes resembling those a period ago more than any since."""
+    changes = _changes(values)
+    for period in periods:
+        products = lag_products(changes, len(changes), round(period) + 2)
+        rivals = max(products[2:-2].max(initial=0), products[-1])
+        if products[-2] - rivals > max(0.15, standard_errors / np.sqrt(len(changes))) * products[0]:
+            return period
+    return None
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    changes = np.diff(interpolate_gaps(values)) / np.nanstd(values)
+    return (changes - changes.mean()).round(9)
+
+
+def _peak_periods(values: np.ndarray) -> list[float]:
+    """List the whole periods nearest to the strongest spectral peaks, and to their multiples."""
+    frequencies, power = periodogram(_changes(values), taper=True, padding=8)
     possible = frequencies >= 2.5 / len(values)
     peaks = np.flatnonzero(possible & (power >= np.roll(power, 1)) & (power >= np.append(power[1:], 0)))
     # Peaks of the changes favour short periods, and peaks of the values long ones.
     in_values = power[peaks] / np.sin(np.pi * frequencies[peaks]) ** 2
     strongest = np.union1d(peaks[np.argsort(-power[peaks])[:3]], peaks[np.argsort(-in_values)[:3]])
     lengths = np.outer(1 / frequencies[strongest], [1, 2, 3, 4]).round().astype(int)
-    periods = [period for period in np.unique(lengths).tolist() if 2 <= period <= len(values) / 2.5]
-    return _best_period(values, periods, 1e-3 / len(values))
-
-
-def _best_period(values: np.ndarray, periods: list[float], false_alarm: float) -> float | None:
-    evidence = [seasonal_evidence(values, period) for period in periods]
-    return periods[int(np.argmax(evidence))] if max(evidence, default=0) > -np.log(false_alarm) else None
+    return [period for period in np.unique(lengths).tolist() if 2 <= period <= len(values) / 2.5]

@@ -72,7 +72,7 @@ def read_series(series: Any, calendar: Calendar | None = None, name: str | None 
     else:
         record = _place_in_time(values, _as_times(labels), calendar, name)
     record.refuse(np.isinf(record.values), "and infinity cannot be used. Replace it with NaN to mark a gap.")
-    check_magnitude(record.values, "The series")
+    check_magnitude(record.values, "The series", training=True)
     _warn_of_missing_code(record)
     return record
 

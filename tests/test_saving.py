@@ -1,0 +1,77 @@
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import pytest
+import saved_models
+import skops.io
+from numpy.testing import assert_allclose, assert_array_equal
+from saved_models import outputs
+
+from sklearn_ensemble_fc import Forecast, _saving
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture(scope="module")
+def models():
+    return saved_models.build()
+
+
+def assert_same(model, expected):
+    for found, wanted in zip(outputs(model), expected, strict=True):
+        assert_array_equal(found, wanted)
+
+
+def test_a_new_process_gives_identical_forecasts(models, tmp_path):
+    joblib.dump({name: (model, outputs(model)) for name, model in models.items()}, tmp_path / "models.joblib")
+    script = (
+        "import sys, joblib, numpy, saved_models\n"
+        "for mode in (None, 'r'):\n"
+        "    for name, (model, expected) in joblib.load(sys.argv[1], mmap_mode=mode).items():\n"
+        "        print(name, all(map(numpy.array_equal, saved_models.outputs(model), expected)))"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "models.joblib"]
+    printed = subprocess.run(command, cwd=HERE, capture_output=True, text=True)
+    assert printed.stdout.splitlines() == [f"{name} True" for name in models] * 2, printed.stderr
+
+
+def test_skops_saves_and_loads(models):
+    for model in models.values():
+        saved = skops.io.dumps(model)
+        assert_same(skops.io.loads(saved, trusted=skops.io.get_untrusted_types(data=saved)), outputs(model))
+
+
+def test_no_tree_or_pandas_object_is_saved(models):
+    for model in models.values():
+        outputs(model)  # builds the caches
+        assert not any(name in pickle.dumps(model) for name in (b"scipy", b"pandas", b"_cache"))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("version", range(1, _saving.FORMAT_VERSION + 1))
+def test_every_released_format_still_loads(version):
+    saved = joblib.load(HERE / "data" / f"format_{version}.joblib")
+    assert len(saved) >= 11
+    for name, (model, expected) in saved.items():
+        for found, wanted in zip(outputs(model), expected, strict=True):
+            assert_allclose(found, wanted, rtol=1e-6, atol=1e-8, err_msg=name)
+
+
+def test_a_newer_format_is_refused(models, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_saving, "FORMAT_VERSION", _saving.FORMAT_VERSION + 1)
+        files = [pickle.dumps(model) for model in (*models.values(), Forecast([[1]]))]
+    for saved in files:
+        with pytest.raises(ValueError, match=r"newer sklearn_ensemble_fc.*Upgrade"):
+            pickle.loads(saved)
+
+
+def test_an_older_format_passes_through_each_migration(models, monkeypatch):
+    saved, version = pickle.dumps(models["analog"]), _saving.FORMAT_VERSION
+    monkeypatch.setattr(_saving, "FORMAT_VERSION", version + 2)
+    monkeypatch.setitem(_saving.MIGRATIONS, version, lambda name, state: state | {"seen": [name]})
+    monkeypatch.setitem(_saving.MIGRATIONS, version + 1, lambda _, state: state | {"seen": [*state["seen"], "again"]})
+    assert pickle.loads(saved).seen == ["AnalogForecaster", "again"]
