@@ -107,9 +107,10 @@ def test_a_long_series_needs_no_matrix():
     assert peak < 100 * signal.nbytes
 
 
-def test_a_request_beyond_memory_is_refused():
+@pytest.mark.parametrize("everything", [500_000, 1.0])
+def test_a_request_beyond_memory_is_refused(everything):
     with pytest.raises(ValueError, match=r"GB.*small n_components"):
-        SSADecomposer(500_000, 500_000).fit_decompose(np.arange(10**6))
+        SSADecomposer(500_000, everything).fit_decompose(np.arange(10**6))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

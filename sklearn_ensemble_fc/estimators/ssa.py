@@ -154,6 +154,7 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         if is_count(self.n_components) and (self.n_components or 0) > window + CENTRING_COMPONENTS[self.centering]:
             raise ValueError(f"n_components={self.n_components} is more than window_length={window} allows. Lower it.")
         count = int(self.n_components or 0) if is_count(self.n_components) else max(least, 50 if window <= 2000 else 10)
+        count = most if is_share(self.n_components) and self.n_components == 1 else count
         size = np.abs(X).max() or 1.0
         energy = trajectory_energy(X / size, window)
         while True:
@@ -163,7 +164,7 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
             wanted = count_for_share(ratios, energy > 0, self.n_components or 1) if is_share(self.n_components) else 0
             if wanted <= count or count == most:
                 break
-            count = most if self.n_components == 1 else 2 * count
+            count *= 2
         self.n_components_ = count = min(wanted or count, count)
         if least > count:
             raise ValueError(

@@ -17,7 +17,7 @@ from .series_forecaster import SeriesForecaster
 from .structural import LONGEST_PERIOD, StructuralForecaster
 
 LONGEST_BLOCK = 48
-EMBEDDINGS = [(1, 1), (2, 1), (3, 1), (5, 1), (10, 1), (4, 3), (8, 2), (6, 5)]  # dimension, delay
+EMBEDDINGS = [(1, 1), (2, 1), (3, 1), (5, 1), (10, 1), (4, 3), (8, 2), (6, 5), (14, 3)]  # dimension, delay
 ANALOG = "analog, direct"
 
 
@@ -94,9 +94,11 @@ class Candidates:
     def after_analogs(self, best: dict[str, Any]) -> list[Family]:
         """Return the costly families, which build on the `best` settings of the direct analogs."""
         window = max(size for size in (2, 4, 7, 13) if size == 2 or self._rows(size, self._block) >= 10 * size)
+        # Finely sampled dynamics need a long view, which the analogs will have found.
+        window, delays = max(window, best["window"]), sorted({1, max(2, best["estimator__delay"])})
         many_rows = self._rows(window) >= 300
         spans = [0.04, 0.12, 0.4] if many_rows else [0.15, 0.5]
-        polynomials = LocalPolyEnsemble([1, 2, 3, 4, 6, 10], [1, 2], spans, gcv_rows=400, max_models=3)
+        polynomials = LocalPolyEnsemble([1, 2, 3, 4, 6, 10, 14], delays, spans, gcv_rows=400, max_models=3)
         options = {"period": best["period"], "difference": self.wanders}
         iterated, final = self._forecaster(polynomials, **options), {"estimator__gcv_rows": 1500}
         families = [Family("local polynomial, iterated", iterated, [{"window": [window]}], final=final)]
@@ -104,7 +106,7 @@ class Candidates:
             analogs = self._forecaster(AnalogForecaster(anchor="last" if self.wanders else None))
             families.append(Family("analog, iterated", analogs, [{name: [value] for name, value in best.items()}]))
         if self._block > 1 and many_rows:
-            polynomials = LocalPolyEnsemble([3, 6, 10], [1, 2], spans[:2], gcv_rows=400, max_models=3)
+            polynomials = LocalPolyEnsemble([3, 6, 10, 14], delays, spans[:2], gcv_rows=400, max_models=3)
             direct = self._forecaster(polynomials, block=self._block, **options)
             families.append(Family("local polynomial, direct", direct, [{"window": [window]}]))
         return families

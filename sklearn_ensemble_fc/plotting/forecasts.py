@@ -39,7 +39,8 @@ def add_outcomes(ax: Any, index: Any, values: np.ndarray) -> None:
 
 def add_legend(ax: Any) -> None:
     """Put the legend in a row above the axes, where it hides no data."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small", borderaxespad=0.1)
+    spacing = {"borderaxespad": 0.1, "columnspacing": 1, "handletextpad": 0.4}
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize="small", **spacing)
 
 
 def analog_chart(present: np.ndarray, paths: np.ndarray, labels: Sequence[str], name: str | None, ax: Any) -> Any:

@@ -72,7 +72,7 @@ class Decomposition(Versioned):
         Given a single axes, it draws them all there and returns that.
         """
         panels = {self._record.name or "Series": self._record.values} | self._titled(most)
-        rest = self.residual + self.components[most:].sum(axis=0)
+        rest = self._record.values - sum(self._titled(most).values())
         return charts.component_charts(
             self.index, panels | {"residual" if most >= len(self.names) else "rest": rest}, axes
         )
@@ -104,8 +104,9 @@ class Decomposition(Versioned):
 
     def _titled(self, most: int) -> dict[str, np.ndarray]:
         titles = [f"{name} (period {self.periods[name]:.1f})" if name in self.periods else name for name in self.names]
-        return dict(zip(titles[: check_count(most, "most")], self.components))
+        shown = zip(titles[: check_count(most, "most")], self.components)
+        return {title: values for title, values in shown if values.any()}  # "auto" may have found no trend
 
     def __repr__(self) -> str:
         shown = ", ".join(self._titled(4)) + (", ..." if len(self.names) > 4 else "")
-        return f"Decomposition({len(self._record)} values, {len(self.names)} groups: {shown})"
+        return f"Decomposition({len(self._record)} values, {shown or 'all residual'})"

@@ -1,0 +1,16 @@
+"""SSA of Mauna Loa's CO2 in two stages: the trend with a short window, then the seasons with a long one."""
+
+from sklearn_ensemble_fc import SSADecomposer, datasets, fill_gaps, red_noise_test
+
+co2 = fill_gaps(datasets.load_co2(as_series=True))
+first = SSADecomposer(window_length=12, groups={"trend": [0]}).fit_decompose(co2)
+rest = first.to_frame()["residual"].rename("CO2 less its trend (ppm)")
+second = SSADecomposer(window_length=180, n_components=12, groups="auto").fit_decompose(rest)
+print(second)
+
+second.plot()[0].figure.savefig("ssa.png", dpi=90)
+second.plot_pairs(most=4)[0].figure.savefig("ssa_pairs.png", dpi=90)
+
+test = red_noise_test(datasets.load_sunspots(), window_length=60, random_state=0)
+print(test)
+test.plot().figure.savefig("ssa_red_noise.png", dpi=90)

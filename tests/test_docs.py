@@ -1,0 +1,46 @@
+"""Every code block, example script and link of the manual works. Docstring examples run as doctests."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import sklearn_ensemble_fc as fc
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
+def test_code_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in code_blocks(page):
+        exec(compile(block, page.name, "exec"), names)
+    printed = capsys.readouterr().out
+    assert printed
+    assert "nan" not in printed.lower().split()
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda script: script.name)
+def test_examples_run_and_draw(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(script, run_name="__main__")
+    assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    names = [*fc.__all__, *fc.metrics.__all__, *fc.datasets.__all__]
+    assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
