@@ -83,8 +83,9 @@ def compare(name, values, period, horizon):
             notes.append(f"{peer} failed on {name}: {error}")
     best = min((peer for peer in peers if np.isfinite(peers[peer])), key=peers.get, default="none")
     ratios = {peer: crps / value for peer, value in peers.items()}
-    row = f"| {name} | {origins[0]} | {crps:.4g} | {best} | {ratios.get(best, np.nan):.2f} | {coverage:.2f} | {seconds:.0f} |"
-    return row, ratios | {"best": ratios.get(best, np.nan), "coverage": coverage}, notes
+    ratio = ratios.get(best, np.nan)
+    row = f"| {name} | {origins[0]} | {crps:.4g} | {best} | {ratio:.2f} | {coverage:.2f} | {seconds:.0f} |"
+    return row, ratios | {"best": ratio, "coverage": coverage}, notes
 
 
 def main():
@@ -106,9 +107,8 @@ def main():
     for group, cases in groups.items():
         if not cases:
             continue
-        print(
-            f"\n{group}\n\n| series | fitted values | CRPS | best peer | ratio | 90% coverage | fit (s) |\n{'|---' * 7}|"
-        )
+        print(f"\n{group}\n")
+        print("| series | fitted values | CRPS | best peer | ratio | 90% coverage | fit (s) |\n" + "|---" * 7 + "|")
         rows, figures, notes = zip(
             *Parallel(options.jobs)(delayed(compare)(name, *case) for name, case in cases.items())
         )

@@ -18,8 +18,8 @@ class Envelope(Versioned):
 
     It is the range of the training values and the latest window, with a margin of five deviations of the training
     values. At every step it grows by three times the series' drift, the least slope between the medians of its
-    quarters if these all rise or all fall, so a trend can carry on, and even steepen. Under a logarithm a margin multiplies, so the upper one is
-    also held to five deviations in the series' own units.
+    quarters if these all rise or all fall, so a trend can carry on, and even steepen. Under a logarithm a margin
+    multiplies, so the upper one is also held to five deviations in the series' own units.
     """
 
     low: float

@@ -27,7 +27,7 @@ def pool_weights(losses: np.ndarray, distances: np.ndarray, priors: np.ndarray, 
 
 
 def distances_between(ensembles: list[np.ndarray], counted: np.ndarray) -> np.ndarray:
-    """Return the mean energy distances E|X - Y| - (E|X - X'| + E|Y - Y'|) / 2 between models, at the `counted` leads."""
+    """Return the energy distances E|X - Y| - (E|X - X'| + E|Y - Y'|) / 2 between models, at the `counted` leads."""
     members = [paths.swapaxes(1, 2)[counted] for paths in ensembles]
     turned = [np.roll(values, 1, axis=1) for values in members]  # so that no member is paired with itself
     apart = np.array([[np.abs(one - other).mean() for other in turned] for one in members])
