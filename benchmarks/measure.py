@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 from joblib.externals.loky import get_reusable_executor
 
-ENOUGH_SECONDS = 20
+ENOUGH_SECONDS = 10
 
 
 class Skipped(Exception):

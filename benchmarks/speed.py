@@ -12,7 +12,7 @@ import numpy as np
 import speed_cases as cases
 from measure import Skipped, describe_machine, measure
 
-SSALIB_SOLVERS = ("sklearn_randomized", "scipy_sparse")  # its others decompose the whole matrix, and take minutes
+SSALIB_SOLVERS = ("sklearn_randomized", "scipy_sparse")  # its others decompose the whole matrix
 
 
 @functools.cache

@@ -192,11 +192,13 @@ def many(backend, workers):
         cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, dashboard_address=None)
         client = distributed.Client(cluster)
 
-    def run():
-        with joblib.parallel_config(backend=backend):
-            forecasts = fc.forecast_many(model, data, 12, n_jobs=-1 if backend == "dask" else workers)
+    def run(count=1000):
+        with joblib.parallel_config(backend=backend):  # with n_jobs=1, joblib would not use the cluster at all
+            part = dict(itertools.islice(data.items(), count))
+            forecasts = fc.forecast_many(model, part, 12, n_jobs=2 if backend == "dask" else workers)
         return np.array([forecast.members[0] for forecast in forecasts.values()])
 
+    run(20)  # starts the workers and lets them import the package
     if backend == "dask":
         run.close = lambda: (client.close(), cluster.close())
     return run
