@@ -70,19 +70,28 @@ class StructuralForecaster(Forecaster):
             # The factor for any stretch without gaps is a corner of this one.
             unbroken = model.factor(parameters, np.arange(min(len(model.lags), MEMORY + min(horizon, BLOCK))))
             for recent, own in zip(recents, paths[:, index :: len(self.parameters_)]):
-                times = np.flatnonzero(~np.isnan(recent))
-                values = recent[None, times]
-                for start in range(0, horizon, BLOCK):
-                    end = min(start + BLOCK, horizon)
-                    times = np.append(times[-MEMORY:], len(recent) + np.arange(start, end))
-                    size = len(times) - 1
-                    factor = unbroken[:size, :size] if is_unbroken(times) else model.factor(parameters, times)
-                    own[:, start:end] = values[:, -1:] + continue_changes(
-                        factor, np.diff(values), len(own), rng
-                    ).cumsum(1)
-                    values = np.hstack([np.broadcast_to(values, (len(own), values.shape[1])), own[:, start:end]])
-                    values = values[:, -MEMORY:]
+                _extend(recent, own, model, parameters, unbroken, rng)
         extremes = np.array([[np.nanmin(recent), np.nanmax(recent)] for recent in recents])
         contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
         steps = origins[:, None, None] + np.arange(horizon) + shift
         return self.adjustment_.undo(paths, steps).clip(*check_bounds(self.bounds))
+
+
+def _extend(
+    recent: np.ndarray,
+    paths: np.ndarray,
+    model: StructuralModel,
+    parameters: np.ndarray,
+    unbroken: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Fill `paths` (members, horizon) with continuations of `recent`, a block at a time."""
+    times = np.flatnonzero(~np.isnan(recent))
+    values = recent[None, times]
+    for start in range(0, paths.shape[1], BLOCK):
+        block = paths[:, start : start + BLOCK]
+        times = np.append(times[-MEMORY:], len(recent) + start + np.arange(block.shape[1]))
+        size = len(times) - 1
+        factor = unbroken[:size, :size] if is_unbroken(times) else model.factor(parameters, times)
+        block[:] = values[:, -1:] + continue_changes(factor, np.diff(values), len(paths), rng).cumsum(axis=1)
+        values = np.hstack([np.broadcast_to(values, (len(paths), values.shape[1])), block])[:, -MEMORY:]
