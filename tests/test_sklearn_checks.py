@@ -16,9 +16,11 @@ ESTIMATORS = [
     fc.SSADecomposer(groups="auto", centering="single"),
     fc.SSADecomposer(kind="toeplitz", solver="lanczos"),
 ]
+CHECKS = estimator_checks.parametrize_with_checks(ESTIMATORS)
 
 
-@estimator_checks.parametrize_with_checks(ESTIMATORS)
+# scikit-learn 1.6 gives its cases as a generator, which pytest has deprecated.
+@pytest.mark.parametrize(CHECKS.args[0], list(CHECKS.args[1]), **CHECKS.kwargs)
 def test_every_check_passes(estimator, check):
     check(estimator)
 
