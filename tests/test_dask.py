@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import dask
 import distributed
 import joblib
 import numpy as np
@@ -22,7 +23,12 @@ MODEL = fc.SeriesForecaster(fc.AnalogForecaster(), 6, random_state=0)
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=True) as client:
+    with (
+        # Otherwise a worker that happens to be down 15 s after an earlier death is never started again.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster, set_as_default=True) as client,
+    ):
         yield client
 
 
@@ -83,6 +89,27 @@ def test_a_worker_may_die_part_way(client, tmp_path, job):
             return members_of(fc.forecast_many(model, DATA, 3, n_jobs=jobs))
         return fc.backtest(model, SEA, 3, refit=True, n_jobs=jobs).members
 
+    parent, marker = os.getpid(), str(tmp_path / "died")
+    client.wait_for_workers(2, timeout=60)
+    with joblib.parallel_config(backend="dask"):
+        found = run(-1)
+    assert Path(marker).exists()
+    assert_array_equal(found, run(None))
+
+
+def test_a_sweep_outlives_the_worker_that_holds_its_data(client, tmp_path):
+    def fatal_score(model, X, y):
+        if model.span == 0.3 and os.getpid() != parent and not Path(marker).exists():
+            Path(marker).touch()
+            os._exit(1)
+        return model.score(X, y)
+
+    def run(jobs):
+        splits = TimeSeriesSplit(3).split(X)  # a generator, which can be read only once
+        model = fc.LocalPolyEnsemble([2, 3], 1, [0.1, 0.3, 1.0], cv=splits, scoring=fatal_score, n_jobs=jobs)
+        return model.fit(X, y).predict(X[:5])
+
+    X, y = fc.make_windows(SEA, 3)
     parent, marker = os.getpid(), str(tmp_path / "died")
     client.wait_for_workers(2, timeout=60)
     with joblib.parallel_config(backend="dask"):

@@ -1,13 +1,16 @@
 """The suite of good local polynomial models, found by GridSearchCV."""
 
+import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterable
+from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._validation import Seed, check_count, check_number
@@ -17,6 +20,7 @@ from .base import Draw, EnsembleRegressor, embedding_columns
 from .local_poly import MAX_TERMS, LocalPolyRegressor, check_terms, neighborhood_size, rows_needed
 
 MAX_GRID = 5000
+SWEEP_ATTEMPTS = 3
 SWEPT = ("dimension", "delay", "span", "degree")
 
 
@@ -112,7 +116,7 @@ class LocalPolyEnsemble(EnsembleRegressor):
             template, grid, scoring=scoring, cv=cv, refit=False, n_jobs=self.n_jobs, verbose=self.verbose,
             error_score="raise", pre_dispatch="all",
         )  # fmt: skip
-        self.cv_results_ = search.fit(X, y).cv_results_
+        self.cv_results_ = _sweep(search, X, y)
         scores = self.cv_results_["mean_test_score"]
         if np.isnan(scores).all():
             raise ValueError(f"scoring={self.scoring!r} gave NaN for every model. Use larger test folds.")
@@ -121,7 +125,9 @@ class LocalPolyEnsemble(EnsembleRegressor):
         shortfall = self.best_score_ - scores[order]
         kept = order[(shortfall <= self.tolerance * abs(self.best_score_)) | (shortfall == 0)][: self.max_models]
         suite = (clone(template).set_params(**self.cv_results_["params"][index]) for index in kept)
-        self.estimators_ = Parallel(n_jobs=self.n_jobs)(delayed(model.fit)(X, y) for model in suite)
+        # Inside the callable, the data outlive a Dask worker; as arguments they would not.
+        fits = (delayed(functools.partial(model.fit, X, y))() for model in suite)
+        self.estimators_ = Parallel(n_jobs=self.n_jobs)(fits)
         self.gcv_ = self.estimators_[0].gcv_
 
     def _validation(self, n_rows: int) -> tuple[Any, Any]:
@@ -129,7 +135,8 @@ class LocalPolyEnsemble(EnsembleRegressor):
             raise ValueError(f"scoring must be one score, by which the models are ranked; got {self.scoring!r}.")
         if self.cv is None and self.scoring in (None, gcv_scorer):
             return [(np.arange(n_rows), np.arange(1))], gcv_scorer  # the scorer reads no test rows
-        return TimeSeriesSplit() if self.cv is None else self.cv, self.scoring or "neg_mean_squared_error"
+        # check_cv keeps a generator's splits, which a second attempt at the sweep needs.
+        return check_cv(TimeSeriesSplit() if self.cv is None else self.cv), self.scoring or "neg_mean_squared_error"
 
     def _settings(self, n_rows: int, window: int) -> list[dict[str, Any]]:
         """List the distinct settings that fit the window and the sample."""
@@ -194,3 +201,11 @@ class LocalPolyEnsemble(EnsembleRegressor):
             return values
 
         return draw
+
+
+def _sweep(search: GridSearchCV, X: np.ndarray, y: np.ndarray) -> dict[str, Any]:
+    """Return a search's results, starting again if Dask cancels it because a worker died holding its data."""
+    for _ in range(SWEEP_ATTEMPTS - 1):
+        with contextlib.suppress(CancelledError):
+            return search.fit(X, y).cv_results_
+    return search.fit(X, y).cv_results_
