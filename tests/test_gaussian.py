@@ -120,11 +120,25 @@ def test_a_pure_sine_is_exact_with_no_variance(shrinkage):
     assert_allclose(forecast.members, np.tile(series[200:], (500, 1)), atol=1e-8)
 
 
-def test_toeplitz_continues_a_pure_sine():
-    X, y = make_windows(3 + np.sin(np.arange(260) * 0.37), 10, 4)
+@pytest.mark.parametrize("offset", [0, 3, 100])
+@pytest.mark.parametrize("frequencies", [[0.37], [0.05], [np.pi / 6], [2.9], [0.37, 1.1], [0.2, 0.9, np.pi]])
+def test_toeplitz_continues_pure_sines_exactly(frequencies, offset):
+    X, y = make_windows(offset + np.sin(np.outer(np.arange(260), frequencies) + 1).sum(axis=1), 10, 4)
     mean, std = Gaussian(covariance="toeplitz").fit(X[:200], y[:200]).predict(X[200:], return_std=True)
-    assert_allclose(mean, y[200:], atol=1e-4)
-    assert 0 <= std.min() <= std.max() < 1e-4
+    assert_allclose(mean, y[200:], rtol=0, atol=1e-8)
+    assert_array_equal(std, 0)
+
+
+def test_toeplitz_finds_the_autocovariance_of_a_sine():
+    model = Gaussian(covariance="toeplitz").fit(*make_windows(2 * np.sin(np.arange(2000) * 0.37), 10, 4))
+    assert_allclose(model.covariance_[0], 2 * np.cos(np.arange(14) * 0.37), atol=2e-3)
+
+
+@pytest.mark.parametrize("series", [np.arange(200.0), np.arange(200.0) ** 2, 1.02 ** np.arange(200)])
+def test_toeplitz_does_not_take_a_trend_for_sines(series):
+    X, y = make_windows(series, 10, 4)
+    model = Gaussian(covariance="toeplitz").fit(X, y)
+    assert_allclose(model.covariance_[0, 0], np.hstack([X, y]).var(), rtol=0.01)
 
 
 @pytest.mark.parametrize(

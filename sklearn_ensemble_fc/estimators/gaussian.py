@@ -14,6 +14,7 @@ from ..kernels import conditioning
 from ..kernels.blocks import one_blas_thread
 from ..kernels.conditioning import Conditional
 from ..kernels.linalg import column_means
+from ..kernels.stationary import stationary_covariance
 from .base import Draw, EnsembleRegressor, embedding_columns
 
 
@@ -130,7 +131,7 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         if not stationary:
             return mean, moments
         used = np.append(self.columns_ - self.columns_[0], np.arange(len(mean) - horizon, len(mean)))
-        return mean[used], conditioning.stationary_covariance(moments)[np.ix_(used, used)]
+        return mean[used], stationary_covariance(moments)[np.ix_(used, used)]
 
     def _publish(self) -> None:
         """Set the attributes that describe the prediction from a complete row."""

@@ -1,9 +1,8 @@
-"""Conditioning a joint normal distribution, and estimating its covariance from windows."""
+"""Conditioning a joint normal distribution, and shrinking, repairing and factoring its covariance."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 ROUNDING = 1e-13  # variances and eigenvalues below this share of their scale are zero
 
@@ -91,29 +90,3 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
     """Return R with Rᵀ R = covariance. The symmetric root does not depend on the signs of eigenvectors."""
     eigenvalues, vectors = _spectrum(to_correlation(covariance)[0])
     return (vectors * np.sqrt(eigenvalues)) @ vectors.T * np.sqrt(np.maximum(np.diag(covariance), 0))
-
-
-def stationary_covariance(moments: np.ndarray) -> np.ndarray:
-    """Fit a Toeplitz covariance to the second moments of windows, by Burg's recursion over all of them.
-
-    Averaging the diagonals can give an indefinite matrix. Here each partial correlation is a ratio within ±1, so
-    the result is always valid.
-    """
-    size = len(moments)
-    lagged = np.zeros(size)
-    lagged[0] = variance = np.trace(moments) / size
-    error_filter = np.ones(1)
-    folded = [moments]  # folded[-k] sums every diagonal block of size k
-    for width in range(size - 1, 1, -1):
-        folded.append(folded[-1][:width, :width] + moments[-width:, -width:])
-    for lag in range(1, size):
-        block = folded.pop()
-        backward = np.append(error_filter, 0)
-        forward = backward[::-1]
-        power = forward @ block @ forward + backward @ block @ backward
-        exact = power <= ROUNDING * np.trace(block) * (forward @ forward)
-        partial = 0.0 if exact else np.clip(2 * (forward @ block @ backward) / power, -1, 1)
-        lagged[lag] = partial * variance - error_filter[1:] @ lagged[lag - 1 : 0 : -1]
-        error_filter = backward - partial * forward
-        variance *= 1 - partial**2
-    return toeplitz(lagged)
