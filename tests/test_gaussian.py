@@ -120,10 +120,11 @@ def test_a_pure_sine_is_exact_with_no_variance(shrinkage):
     assert_allclose(forecast.members, np.tile(series[200:], (500, 1)), atol=1e-8)
 
 
+@pytest.mark.parametrize("phase", [0, 1])
 @pytest.mark.parametrize("offset", [0, 3, 100])
 @pytest.mark.parametrize("frequencies", [[0.37], [0.05], [np.pi / 6], [2.9], [0.37, 1.1], [0.2, 0.9, np.pi]])
-def test_toeplitz_continues_pure_sines_exactly(frequencies, offset):
-    X, y = make_windows(offset + np.sin(np.outer(np.arange(260), frequencies) + 1).sum(axis=1), 10, 4)
+def test_toeplitz_continues_pure_sines_exactly(frequencies, offset, phase):
+    X, y = make_windows(offset + np.sin(np.outer(np.arange(260), frequencies) + phase).sum(axis=1), 10, 4)
     mean, std = Gaussian(covariance="toeplitz").fit(X[:200], y[:200]).predict(X[200:], return_std=True)
     assert_allclose(mean, y[200:], rtol=0, atol=1e-8)
     assert_array_equal(std, 0)
