@@ -1,16 +1,14 @@
 """Ensemble forecasts of time series, as scikit-learn estimators."""
 
-from . import datasets, exceptions, metrics
+from . import _aliases, datasets, exceptions, metrics
+from .analysis import fill_gaps, red_noise_test
 from .estimators.analog import AnalogForecaster
 from .estimators.dettinger import DettingerResampler
 from .estimators.gaussian import GaussianConditionalPredictor
 from .estimators.local_poly import LocalPolyRegressor
 from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
-from .estimators.ssa_tools import fill_gaps, red_noise_test
-from .forecasting.auto import AutoForecaster
-from .forecasting.backtest import backtest
-from .forecasting.many import forecast_many
+from .forecasting.auto.forecaster import AutoForecaster
 from .forecasting.series_forecaster import SeriesForecaster
 from .metrics import crps_scorer, gcv_scorer
 from .results.analogs import AnalogMatches
@@ -19,6 +17,10 @@ from .results.decomposition import Decomposition
 from .results.forecast import Forecast, ForecastCollection
 from .results.red_noise import RedNoiseTest
 from .series.windows import make_windows
+from .workflows.backtest import backtest
+from .workflows.many import forecast_many
+
+_aliases.install()
 
 __version__ = "0.1.0"
 

@@ -1,4 +1,5 @@
 import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,10 @@ import sklearn_ensemble_fc as fc
 
 PACKAGE = Path(fc.__file__).parent
 LAYERS = {
-    "forecasting": 5,
+    "adapters": 8,
+    "workflows": 7,
+    "forecasting": 6,
+    "analysis": 5,
     "estimators": 4,
     "results": 3,
     "metrics": 3,
@@ -40,6 +44,21 @@ def test_imports_point_down_and_use_public_names():
             elif top != PACKAGE.name:
                 assert not any(name.startswith("_") for name in rest), (path, rest)
                 assert top != "sklearn" or layer != "kernels", path
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("estimators.ssa_tools", "fill_gaps"),
+        ("estimators.ssa_tools", "red_noise_test"),
+        ("forecasting.auto", "AutoForecaster"),
+        ("forecasting.backtest", "backtest"),
+        ("forecasting.many", "forecast_many"),
+        ("series.windows", "make_windows"),
+    ],
+)
+def test_released_import_paths_still_work(module, name):
+    assert getattr(importlib.import_module(f"{PACKAGE.name}.{module}"), name) is getattr(fc, name)
 
 
 def test_importing_loads_no_extra():

@@ -7,7 +7,7 @@ from joblib import effective_n_jobs
 
 from .._validation import Seed, check_choice, check_count, working_bytes
 from ..kernels.blocks import blocks, one_blas_thread
-from ..kernels.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
+from ..kernels.local.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
 from .base import Draw, EnsembleRegressor, embedding_columns
 
 

@@ -10,11 +10,11 @@ from sklearn.utils import Tags
 
 from .._validation import Seed, check_choice, check_count, check_number
 from ..exceptions import RepairWarning
-from ..kernels import conditioning
 from ..kernels.blocks import one_blas_thread
-from ..kernels.conditioning import Conditional
+from ..kernels.gaussian import conditioning
+from ..kernels.gaussian.conditioning import Conditional
+from ..kernels.gaussian.stationary import stationary_covariance
 from ..kernels.linalg import column_means
-from ..kernels.stationary import stationary_covariance
 from .base import Draw, EnsembleRegressor, embedding_columns
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from .._validation import Seed, check_choice, check_count, check_number, working_bytes
 from ..kernels.blocks import spread_evenly
 from ..kernels.linalg import column_means
-from ..kernels.local_fit import KERNELS, MAX_LEVERAGE, LocalFit
-from ..kernels.monomials import count_terms
-from ..kernels.neighbors import NeighborSearch, resolution_of
+from ..kernels.local.fit import KERNELS, MAX_LEVERAGE, LocalFit
+from ..kernels.local.monomials import count_terms
+from ..kernels.local.neighbors import NeighborSearch, resolution_of
 from .base import Draw, EnsembleRegressor, embedding_columns
 
 MAX_TERMS = 500

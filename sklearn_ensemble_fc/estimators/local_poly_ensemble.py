@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._validation import Seed, check_count, check_number
-from ..kernels.monomials import count_terms
+from ..kernels.local.monomials import count_terms
 from ..metrics import gcv_scorer
 from .base import Draw, EnsembleRegressor, embedding_columns
 from .local_poly import MAX_TERMS, LocalPolyRegressor, check_terms, neighborhood_size, rows_needed

@@ -21,13 +21,13 @@ from .._validation import (
     make_rng,
     working_bytes,
 )
-from ..kernels import ssa_forecast
 from ..kernels.blocks import block_length, blocks, one_blas_thread, spread_evenly
-from ..kernels.hankel import Trajectories, trajectory_energy
 from ..kernels.linalg import count_for_share
 from ..kernels.spectra import peak_frequency
-from ..kernels.ssa_basis import CENTRING_COMPONENTS, SOLVERS, BasisSolver, bytes_needed, choose_method
-from ..kernels.ssa_grouping import find_groups
+from ..kernels.ssa import continuation
+from ..kernels.ssa.basis import CENTRING_COMPONENTS, SOLVERS, BasisSolver, bytes_needed, choose_method
+from ..kernels.ssa.grouping import find_groups
+from ..kernels.ssa.hankel import Trajectories, trajectory_energy
 from ..results.decomposition import Decomposition
 from ..series.reading import Record, read_series
 from .base import prepare_rows, unmask
@@ -263,8 +263,8 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         record, model = self._for_series(series)
         window, signal = model.window_length_, model._signal
         vectors = model.components_[[index for index in signal if model.singular_values_[index] > 0]]
-        basis = ssa_forecast.orthonormal_span(vectors)
-        if ssa_forecast.verticality(basis) > 1 - 1e-9:
+        basis = continuation.orthonormal_span(vectors)
+        if continuation.verticality(basis) > 1 - 1e-9:
             raise ValueError(
                 f"These {basis.shape[1]} components with window_length={window} admit no linear recurrence: they leave "
                 "a window's last value free, whatever came before it (the verticality coefficient is 1). Use a "
@@ -275,9 +275,9 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
             values = model._reconstruct(values[None], model.components_, [signal])[0, 0]
         with np.errstate(over="ignore", invalid="ignore"):
             if method == "recurrent":
-                future = ssa_forecast.recurrent_forecast(basis, values, horizon)
+                future = continuation.recurrent_forecast(basis, values, horizon)
             else:
-                future = ssa_forecast.vector_forecast(basis, values[-window:], horizon)
+                future = continuation.vector_forecast(basis, values[-window:], horizon)
         if not np.isfinite(future).all():
             raise ValueError(f"The recurrence overflows within {horizon} steps. Use fewer components or steps.")
         return future

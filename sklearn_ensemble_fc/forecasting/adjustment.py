@@ -8,7 +8,7 @@ import numpy as np
 from .._saving import Versioned
 from .._validation import check_number
 from ..kernels.logarithm import choose_offset, soft_exp, soft_log
-from ..kernels.seasons import fit_cycle, fit_seasonal_spread, phases
+from ..kernels.seasonal.cycles import fit_cycle, fit_seasonal_spread, phases
 from ..series.reading import Record
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._validation import Bounds, Seed, check_bounds, make_rng
 from ..exceptions import GapError
-from ..kernels.structural import StructuralModel, continue_changes, is_unbroken, sample_parameters
+from ..kernels.gaussian.structural import StructuralModel, continue_changes, is_unbroken, sample_parameters
 from ..series.reading import Record
 from .adjustment import Adjustment
 from .base import Forecaster

@@ -6,7 +6,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from .blocks import blocks, spread_evenly
-from .hankel import autocovariances, lag_products
+from .ssa.hankel import autocovariances, lag_products
 
 
 def periodogram(series: np.ndarray, taper: bool = False, padding: int = 1) -> tuple[np.ndarray, np.ndarray]:

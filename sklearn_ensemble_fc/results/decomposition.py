@@ -6,8 +6,8 @@ import numpy as np
 
 from .._saving import Versioned
 from .._validation import check_count, require
-from ..kernels.hankel import w_correlation
 from ..kernels.spectra import periodogram
+from ..kernels.ssa.hankel import w_correlation
 from ..plotting import ssa as charts
 from ..series.reading import Record
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._validation import Bounds
-from ..estimators.analog import AnalogForecaster
-from ..estimators.gaussian import GaussianConditionalPredictor
-from ..estimators.local_poly_ensemble import LocalPolyEnsemble
-from ..estimators.ssa import SSADecomposer
-from ..series.windows import unbroken_starts
-from .base import Forecaster
-from .series_forecaster import SeriesForecaster
-from .structural import LONGEST_PERIOD, StructuralForecaster
+from ..._validation import Bounds
+from ...estimators.analog import AnalogForecaster
+from ...estimators.gaussian import GaussianConditionalPredictor
+from ...estimators.local_poly_ensemble import LocalPolyEnsemble
+from ...estimators.ssa import SSADecomposer
+from ...series.windows import unbroken_starts
+from ..base import Forecaster
+from ..series_forecaster import SeriesForecaster
+from ..structural import LONGEST_PERIOD, StructuralForecaster
 
 LONGEST_BLOCK = 48
 EMBEDDINGS = [(1, 1), (2, 1), (3, 1), (5, 1), (10, 1), (4, 3), (8, 2), (6, 5), (14, 3)]  # dimension, delay

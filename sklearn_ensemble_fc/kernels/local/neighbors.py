@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from .blocks import blocks
-from .linalg import column_means
+from ..blocks import blocks
+from ..linalg import column_means
 
 MINKOWSKI_POWERS = {"euclidean": 2.0, "manhattan": 1.0, "cityblock": 1.0, "chebyshev": np.inf}
 TREE_DIMENSIONS = 10

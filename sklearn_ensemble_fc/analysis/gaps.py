@@ -1,21 +1,18 @@
-"""Two uses of SSA that are not transformers: filling gaps, and testing for oscillations."""
+"""Filling the gaps in a series."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._validation import Seed, check_count, check_levels, make_rng, require, working_bytes
+from .._validation import check_count, make_rng, require, working_bytes
 from ..kernels.blocks import one_blas_thread
-from ..kernels.hankel import Trajectories
 from ..kernels.linalg import interpolate_gaps
-from ..kernels.spectra import red_noise_powers
-from ..kernels.ssa_basis import BasisSolver, choose_method
-from ..results.red_noise import RedNoiseTest
+from ..kernels.ssa.basis import BasisSolver, choose_method
+from ..kernels.ssa.hankel import Trajectories
 from ..series.reading import is_pandas, read_series
 
 RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20)
-MAX_TEST_WINDOW = 4000
 
 
 def fill_gaps(
@@ -114,46 +111,3 @@ def _best_rank(values: np.ndarray, window: int, rank: int, gap_length: int) -> i
     trials = _fillings(np.where(hidden, np.nan, values), window, counts)
     errors = np.array([np.sqrt(np.mean((filled - values)[hidden] ** 2)) for filled in trials])
     return counts[int(np.argmax(errors <= 1.02 * errors.min() + 2e-3))]
-
-
-def red_noise_test(
-    series: Any,
-    window_length: int | None = None,
-    *,
-    n_surrogates: int = 1000,
-    level: float = 0.95,
-    random_state: Seed = None,
-) -> RedNoiseTest:
-    """Test for oscillations that stand out of AR(1) noise, by Monte Carlo SSA.
-
-    Remove a trend first: it would pass for strong persistence, or for a slow oscillation.
-
-    Parameters
-    ----------
-    series : 1-D array-like or pandas Series
-    window_length : int or None, default=None
-        Sets the frequency resolution. None is a fifth of the series, at most 200.
-    n_surrogates : int, default=1000
-    level : float, default=0.95
-        Red noise alone gives any significant component with probability about ``1 - level``.
-    random_state : int, Generator, RandomState or None, default=None
-
-    Examples
-    --------
-    >>> from sklearn_ensemble_fc import datasets
-    >>> test = red_noise_test(datasets.load_sunspots(), 44, random_state=0)
-    >>> round(float(test.periods[0]))
-    11
-    """
-    record = read_series(series)
-    record.require_complete("the test needs every value")
-    window = max(2, min(200, len(record) // 5)) if window_length is None else window_length
-    if len(record) < max(10, 2 * check_count(window, "window_length", 2)):
-        raise ValueError(f"The series has {len(record)} values; window_length={window} needs {max(10, 2 * window)}.")
-    if window > MAX_TEST_WINDOW:
-        raise ValueError(f"window_length={window} is beyond the test's limit of {MAX_TEST_WINDOW}. Use a shorter one.")
-    if not record.values.std() > 0 or np.ptp(record.values) == 0:
-        raise ValueError("The series is constant, so it has no noise to test against.")
-    level, n_surrogates = float(check_levels(level, "level")), check_count(n_surrogates, "n_surrogates", 19)
-    found = red_noise_powers(record.values, window, n_surrogates, make_rng(random_state), working_bytes())
-    return RedNoiseTest.from_surrogates(*found, level)

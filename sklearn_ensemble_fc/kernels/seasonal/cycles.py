@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .linalg import interpolate_gaps
+from ..linalg import interpolate_gaps
 
 
 def phases(steps: np.ndarray, period: float) -> np.ndarray:

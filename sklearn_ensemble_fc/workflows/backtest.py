@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._parallel import run_tasks
 from .._validation import Seed, check_count, check_ensemble_size, draw_seed, is_count, make_rng
 from ..exceptions import GapError, SkippedWarning
+from ..forecasting.base import Forecaster, check_forecaster
 from ..kernels.blocks import spread_evenly
 from ..kernels.scores import crps_values
-from ..kernels.seasons import phases
+from ..kernels.seasonal.cycles import phases
 from ..results.backtest import Backtest
 from ..series.calendars import show
 from ..series.reading import Record, read_series, read_times
-from .base import Forecaster, check_forecaster
-from .parallel import run_tasks
 
 BASELINE_MEMBERS = 1000
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._parallel import run_tasks
 from .._validation import Seed, check_choice, check_count, check_ensemble_size, draw_seed, make_rng
 from ..exceptions import SkippedWarning
+from ..forecasting.base import Forecaster, check_forecaster
 from ..results.forecast import Forecast, ForecastCollection
 from ..series.panels import split_panel
 from ..series.reading import read_series
-from .base import Forecaster, check_forecaster
-from .parallel import run_tasks
 
 
 def forecast_many(

@@ -7,17 +7,17 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._validation import Bounds, Seed, check_bounds, check_count, draw_seed, make_rng
-from ..exceptions import RunawayWarning
-from ..kernels import pooling
-from ..kernels.periods import find_period
-from ..kernels.scores import crps_values
-from ..results.forecast import Forecast
-from ..series.reading import Record
-from .adjustment import Adjustment, check_period
-from .base import Forecaster
+from ..._parallel import run_tasks
+from ..._validation import Bounds, Seed, check_bounds, check_count, draw_seed, make_rng
+from ...exceptions import RunawayWarning
+from ...kernels import pooling
+from ...kernels.scores import crps_values
+from ...kernels.seasonal.periods import find_period
+from ...results.forecast import Forecast
+from ...series.reading import Record
+from ..adjustment import Adjustment, check_period
+from ..base import Forecaster
 from .candidates import ANALOG, Candidates, Family
-from .parallel import run_tasks
 from .validation import POOLING_MEMBERS, Trial, Validation
 
 FEWEST_VALUES = 12

@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
-from ..exceptions import MissingCodeWarning, RunawayWarning
-from ..kernels.blocks import spread_evenly
-from ..kernels.scores import crps_values
-from ..series.reading import Record
-from ..series.windows import unbroken_starts
-from .base import Forecaster
+from ...exceptions import MissingCodeWarning, RunawayWarning
+from ...kernels.blocks import spread_evenly
+from ...kernels.scores import crps_values
+from ...series.reading import Record
+from ...series.windows import unbroken_starts
+from ..base import Forecaster
 
 FOLDS = 2
 ORIGINS_PER_FOLD = 50

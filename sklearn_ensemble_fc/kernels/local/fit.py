@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .blocks import block_length, blocks
+from ..blocks import block_length, blocks
 from .monomials import count_terms, forward_solve, monomials, product_index
 from .neighbors import TIE
 

@@ -7,8 +7,8 @@ from typing import Any
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._validation import require
-from ..kernels.blocks import one_blas_thread
+from ._validation import require
+from .kernels.blocks import one_blas_thread
 
 MOST_BATCHED = 32
 

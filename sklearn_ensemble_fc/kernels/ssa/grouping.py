@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri
 
+from ..spectra import peak_frequency, periodogram, red_continuum, red_shape
 from .hankel import diagonal_lengths, w_correlation
-from .spectra import peak_frequency, periodogram, red_continuum, red_shape
 
 FALSE_ALARM = 0.002  # the nominal chance that noise alone gives a group; the rough noise estimate makes it larger
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
-from .blocks import blocks
+from ..blocks import blocks
+from ..linalg import fix_signs
 from .hankel import Trajectories, autocovariances, gram_matrices, moving_sums
 from .lanczos import basis_size, leading_eigenpairs
-from .linalg import fix_signs
 
 SOLVERS = ("auto", "svd", "dense", "lanczos")
 CENTRING_COMPONENTS = {None: 0, "single": 1, "double": 2}

@@ -9,7 +9,7 @@ import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import AutoForecaster, metrics
 from sklearn_ensemble_fc.forecasting.structural import StructuralForecaster
 from sklearn_ensemble_fc.kernels import pooling
-from sklearn_ensemble_fc.kernels.structural import StructuralModel
+from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel
 from sklearn_ensemble_fc.series.reading import read_series
 
 SEA = fc.datasets.load_nino12(as_series=True)

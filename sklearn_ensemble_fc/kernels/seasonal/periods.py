@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import betainc, betaln
 
-from .hankel import lag_products
-from .linalg import interpolate_gaps
-from .spectra import periodogram
+from ..linalg import interpolate_gaps
+from ..spectra import periodogram
+from ..ssa.hankel import lag_products
 
 MOST_HARMONICS = 6
 COMMON_PERIODS: list[float] = [4, 7, 12, 24, 52]

@@ -1,0 +1,1 @@
+"""Joint normal distributions: estimating, conditioning and drawing from them."""

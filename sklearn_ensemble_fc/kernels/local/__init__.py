@@ -1,0 +1,1 @@
+"""Neighbours, and polynomials fitted to them."""

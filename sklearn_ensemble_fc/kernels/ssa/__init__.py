@@ -1,0 +1,1 @@
+"""Singular spectrum analysis: trajectory matrices, their bases, groups and continuations."""

@@ -1,0 +1,1 @@
+"""Running a forecaster many times: from past origins, or over many series."""
