@@ -29,7 +29,8 @@ from ..kernels.ssa.basis import CENTRING_COMPONENTS, SOLVERS, BasisSolver, bytes
 from ..kernels.ssa.grouping import find_groups
 from ..kernels.ssa.hankel import Trajectories, trajectory_energy
 from ..results.decomposition import Decomposition
-from ..series.reading import Record, read_series
+from ..series.reading import read_series
+from ..series.record import Record
 from .base import prepare_rows, unmask
 
 MEMORY_LIMIT = 4 * 2**30

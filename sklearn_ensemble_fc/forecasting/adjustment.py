@@ -9,7 +9,7 @@ from .._saving import Versioned
 from .._validation import check_number
 from ..kernels.logarithm import choose_offset, soft_exp, soft_log
 from ..kernels.seasonal.cycles import fit_cycle, fit_seasonal_spread, phases
-from ..series.reading import Record
+from ..series.record import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ from ..kernels.blocks import one_blas_thread
 from ..kernels.scores import crps_values
 from ..results.forecast import Forecast
 from ..series.calendars import show
-from ..series.reading import Record, read_series
+from ..series.reading import read_series
+from ..series.record import Record
 
 
 class Forecaster(Versioned, BaseEstimator, ABC):
@@ -32,8 +33,9 @@ class Forecaster(Versioned, BaseEstimator, ABC):
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """Return (origins, n_members, horizon), each from ``history.values[:origin]`` alone.
+        """Return (targets, origins, n_members, horizon), each from the history before its origin alone.
 
+        Only the known columns may be read at or after an origin; if there are any, the history covers the horizon.
         `shift` is how many steps after the training series the history starts, which gives its seasons.
         """
 
@@ -69,7 +71,7 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         if not np.isfinite(members).all():
             raise ValueError(f"The forecast overflows within {horizon} steps. Shorten the horizon, or give bounds.")
         shown = record.part(max(0, len(record) - max(3 * horizon, 36)), len(record))
-        return Forecast(members[0], history=shown)
+        return Forecast(members[0, 0], history=shown)
 
     def score(self, following: Any, y: None = None) -> float:
         """Return minus the mean CRPS on the values that follow the training series, so that higher is better."""

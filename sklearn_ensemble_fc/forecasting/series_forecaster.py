@@ -12,7 +12,7 @@ from .._validation import Bounds, Seed, check_bounds, check_choice, check_count,
 from ..estimators.base import Draw
 from ..exceptions import RunawayWarning
 from ..results.analogs import AnalogMatches
-from ..series.reading import Record
+from ..series.record import Record
 from ..series.windows import cut_windows, window_starts
 from .adjustment import Adjustment, check_period
 from .base import Forecaster
@@ -143,7 +143,7 @@ class SeriesForecaster(Forecaster):
         draw = make_draw(self.estimator_, self.residuals_, n_members, rng)
         paths = self.adjustment_.undo(self._iterate(draw, recent, future + shift, n_members, rng), future + shift)
         leads = skipped[:, None, None] + np.arange(horizon)
-        return np.take_along_axis(paths, leads, axis=2).clip(*check_bounds(self.bounds))
+        return np.take_along_axis(paths, leads, axis=2).clip(*check_bounds(self.bounds))[None]
 
     def _can_start(self, history: Record, origins: np.ndarray) -> bool:
         try:

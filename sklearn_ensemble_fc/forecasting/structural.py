@@ -5,7 +5,7 @@ import numpy as np
 from .._validation import Bounds, Seed, check_bounds, make_rng
 from ..exceptions import GapError
 from ..kernels.gaussian.structural import StructuralModel, continue_changes, is_unbroken, sample_parameters
-from ..series.reading import Record
+from ..series.record import Record
 from .adjustment import Adjustment
 from .base import Forecaster
 from .containment import Envelope, contain
@@ -74,7 +74,7 @@ class StructuralForecaster(Forecaster):
         extremes = np.array([[np.nanmin(recent), np.nanmax(recent)] for recent in recents])
         contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
         steps = origins[:, None, None] + np.arange(horizon) + shift
-        return self.adjustment_.undo(paths, steps).clip(*check_bounds(self.bounds))
+        return self.adjustment_.undo(paths, steps).clip(*check_bounds(self.bounds))[None]
 
 
 def _extend(

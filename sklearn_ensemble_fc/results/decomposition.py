@@ -9,7 +9,7 @@ from .._validation import check_count, require
 from ..kernels.spectra import periodogram
 from ..kernels.ssa.hankel import w_correlation
 from ..plotting import ssa as charts
-from ..series.reading import Record
+from ..series.record import Record
 
 
 class Decomposition(Versioned):

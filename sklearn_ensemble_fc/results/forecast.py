@@ -11,7 +11,8 @@ from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means
 from ..plotting import forecasts as charts
 from ..series.calendars import show
-from ..series.reading import Record, read_series
+from ..series.reading import read_series
+from ..series.record import Record
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 

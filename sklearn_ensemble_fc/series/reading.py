@@ -3,56 +3,17 @@
 import datetime
 import re
 import warnings
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._saving import Versioned
 from .._validation import check_magnitude, require
-from ..exceptions import GapError, MissingCodeWarning
+from ..exceptions import MissingCodeWarning
 from .calendars import MOST_ABSENT, Calendar, infer_calendar, label_kind, show
+from .record import Record
 
 ISO_DATE = re.compile(r"\d{4}-\d{2}(-\d{2}([T ]\d{2}:\d{2}[\d:.]*(Z|[+-]\d{2}:?\d{2})?)?)?")
 MISSING_CODE = re.compile(r"-99+(\.9+)?|-9\.99+|999+(\.9+)?|99\.9+|-32768|-?1e\+(20|30|35|36)|9\.9692\d*e\+36")
-
-
-@dataclass(frozen=True, eq=False)
-class Record(Versioned):
-    """A series as the library holds it: its own copy of the values, one a step, with NaN for a gap."""
-
-    values: np.ndarray
-    calendar: Calendar = field(default_factory=Calendar)
-    dated: bool = False
-    name: str | None = None
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @property
-    def index(self) -> Any:
-        return self.calendar.labels(np.arange(len(self)))
-
-    def labels_after(self, horizon: int) -> Any:
-        return self.calendar.labels(len(self) + np.arange(horizon))
-
-    def part(self, start: int, stop: int) -> "Record":
-        return Record(self.values[start:stop].copy(), self.calendar.shifted(start), self.dated or start > 0, self.name)
-
-    def refuse(self, wrong: np.ndarray, problem: str) -> None:
-        """Raise an error that names the first value marked `wrong`, if there is one."""
-        if wrong.any():
-            step = int(wrong.argmax())
-            raise ValueError(f"The series has {self.values[step]:g} at {self.calendar.describe(step)}, {problem}")
-
-    def require_complete(self, need: str, start: int = 0, stop: int | None = None) -> None:
-        """Refuse a gap between `start` and `stop`."""
-        gaps = np.isnan(self.values[start:stop])
-        if gaps.any():
-            raise GapError(
-                f"The series has a gap (NaN) at {self.calendar.describe(start + int(gaps.argmax()))}, and {need}. "
-                "Fill it first with fill_gaps(series)."
-            )
 
 
 def read_series(series: Any, calendar: Calendar | None = None, name: str | None = None) -> Record:

@@ -15,7 +15,8 @@ from ..kernels.scores import crps_values
 from ..kernels.seasonal.cycles import phases
 from ..results.backtest import Backtest
 from ..series.calendars import show
-from ..series.reading import Record, read_series, read_times
+from ..series.reading import read_series, read_times
+from ..series.record import Record
 
 BASELINE_MEMBERS = 1000
 

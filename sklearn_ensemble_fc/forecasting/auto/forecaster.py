@@ -14,7 +14,7 @@ from ...kernels import pooling
 from ...kernels.scores import crps_values
 from ...kernels.seasonal.periods import find_period
 from ...results.forecast import Forecast
-from ...series.reading import Record
+from ...series.record import Record
 from ..adjustment import Adjustment, check_period
 from ..base import Forecaster
 from .candidates import ANALOG, Candidates, Family
@@ -187,13 +187,13 @@ class AutoForecaster(Forecaster):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RunawayWarning)  # validation scored the paths as contained
             parts = [
-                model._paths(history, shift - self.start_, origins, horizon, int(count), rng)
+                model._paths(history, shift - self.start_, origins, horizon, int(count), rng)[0]
                 for model, count in zip(self.estimators_, counts)
                 if count
             ]
         factors = self.spread_factors_[np.minimum(np.arange(horizon), len(self.spread_factors_) - 1)]
         paths = pooling.stretch(np.concatenate(parts, axis=1), factors)
-        return paths[:, rng.permutation(n_members)].clip(*check_bounds(self.bounds))
+        return paths[None, :, rng.permutation(n_members)].clip(*check_bounds(self.bounds))
 
     def summary(self) -> str:
         """Return a table of what was chosen, and how each candidate scored, to print."""

@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid
 from ...exceptions import MissingCodeWarning, RunawayWarning
 from ...kernels.blocks import spread_evenly
 from ...kernels.scores import crps_values
-from ...series.reading import Record
+from ...series.record import Record
 from ...series.windows import unbroken_starts
 from ..base import Forecaster
 
@@ -84,6 +84,6 @@ class Validation:
     def _paths(self, model: Forecaster, n_members: int) -> np.ndarray:
         cut = len(model.series_)
         rng = np.random.default_rng([self.seed, cut, n_members])
-        paths = model._paths(Record(self.values), 0, self.folds[cut], self.horizon, n_members, rng)
+        paths = model._paths(Record(self.values), 0, self.folds[cut], self.horizon, n_members, rng)[0]
         low, high = np.nanmin(self.values), np.nanmax(self.values)
         return paths.clip(low - 1e3 * (high - low), high + 1e3 * (high - low))  # keeps a wild candidate's score finite

@@ -1,0 +1,86 @@
+"""A series, with any further columns, on its calendar."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._saving import Versioned
+from ..exceptions import GapError
+from .calendars import Calendar
+
+# A target is forecast. A "past" column is seen up to the origin, and a "known" one over the horizon too.
+Role: TypeAlias = Literal["target", "past", "known"]
+
+
+@dataclass(frozen=True, eq=False)
+class Column(Versioned):
+    """One variable of a record. A categorical variable is several of one name, each 1 where it is `category`."""
+
+    name: Any
+    role: Role
+    values: np.ndarray
+    category: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Record(Versioned):
+    """A series as the library holds it: its own copy of the values, one a step, with NaN for a gap.
+
+    `values` is the first target, and `columns` are any others on the same steps.
+    """
+
+    values: np.ndarray
+    calendar: Calendar = field(default_factory=Calendar)
+    dated: bool = False
+    name: Any = None
+    columns: tuple[Column, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def index(self) -> Any:
+        return self.calendar.labels(np.arange(len(self)))
+
+    def labels_after(self, horizon: int) -> Any:
+        return self.calendar.labels(len(self) + np.arange(horizon))
+
+    def part(self, start: int, stop: int) -> "Record":
+        columns = tuple(replace(column, values=column.values[start:stop].copy()) for column in self.columns)
+        calendar = self.calendar.shifted(start)
+        return Record(self.values[start:stop].copy(), calendar, self.dated or start > 0, self.name, columns)
+
+    def having(self, *roles: Role) -> list[Column]:
+        """Return the columns of each role in turn. The targets start with `values`."""
+        everything = [Column(self.name, "target", self.values), *self.columns]
+        return [column for role in roles for column in everything if column.role == role]
+
+    def table(self, *roles: Role) -> np.ndarray:
+        """Return the values of those columns side by side, (steps, columns)."""
+        return np.column_stack([np.empty((len(self), 0)), *(column.values for column in self.having(*roles))])
+
+    def alone(self, column: Column) -> "Record":
+        """Return one of the columns as a series of its own."""
+        return Record(column.values, self.calendar, self.dated, column.name)
+
+    def keeping(self, names: Collection[Any]) -> "Record":
+        """Return the targets, with only the covariates that are named."""
+        kept = (column for column in self.columns if column.role == "target" or column.name in names)
+        return replace(self, columns=tuple(kept))
+
+    def refuse(self, wrong: np.ndarray, problem: str) -> None:
+        """Raise an error that names the first value marked `wrong`, if there is one."""
+        if wrong.any():
+            step = int(wrong.argmax())
+            raise ValueError(f"The series has {self.values[step]:g} at {self.calendar.describe(step)}, {problem}")
+
+    def require_complete(self, need: str, start: int = 0, stop: int | None = None) -> None:
+        """Refuse a gap between `start` and `stop`."""
+        gaps = np.isnan(self.values[start:stop])
+        if gaps.any():
+            raise GapError(
+                f"The series has a gap (NaN) at {self.calendar.describe(start + int(gaps.argmax()))}, and {need}. "
+                "Fill it first with fill_gaps(series)."
+            )
