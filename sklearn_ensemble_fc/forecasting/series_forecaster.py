@@ -1,6 +1,5 @@
 """Forecasting a series with any regressor."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._composite import unwrap
+from .._notices import warn
 from .._validation import Bounds, Seed, check_bounds, check_choice, check_count, draw_seed, make_rng
 from ..estimators.base import Draw
 from ..exceptions import RunawayWarning
@@ -186,7 +186,7 @@ class SeriesForecaster(Forecaster):
             paths[..., newest] = drawn if self.bounds is None else drawn.clip(floor[..., leads], ceiling[..., leads])
             runaways |= contain(paths, newest, low[..., leads], high[..., leads], rng)
         if runaways.mean() > RUNAWAY_SHARE:
-            warnings.warn(
+            warn(
                 f"{runaways.mean():.0%} of the paths ran away, far outside the range of the series, and were "
                 "contained. Try a simpler model (a lower degree or a larger span), difference=True, or a shorter "
                 "horizon.",

@@ -2,11 +2,11 @@
 
 import datetime
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._notices import warn
 from .._validation import check_magnitude, require
 from ..exceptions import MissingCodeWarning
 from .calendars import MOST_ABSENT, Calendar, infer_calendar, label_kind, show
@@ -166,7 +166,7 @@ def _warn_of_missing_code(record: Record) -> None:
         distance = max(rest.min() - code, code - rest.max())
         if distance > np.ptp(rest) / 2 or (code < 0 <= rest.min()):
             where = record.calendar.describe(int(np.argmax(record.values == code)))
-            warnings.warn(
+            warn(
                 f"The value {code:g} at {where}{f' of {record.name!r}' if record.name else ''} is far "
                 f"outside the rest ({rest.min():g} to {rest.max():g}) and looks like a missing-value code. "
                 "If it is one, replace it with NaN.",

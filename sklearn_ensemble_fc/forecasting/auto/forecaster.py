@@ -1,12 +1,12 @@
 """A forecaster that chooses, weights and calibrates its own models."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from ..._notices import silenced
 from ..._parallel import run_tasks
 from ..._validation import Bounds, Seed, check_bounds, check_count, draw_seed, make_rng
 from ...exceptions import RunawayWarning
@@ -184,8 +184,7 @@ class AutoForecaster(Forecaster):
     ) -> np.ndarray:
         weights = self.weights_ * [model._can_start(history, origins) for model in self.estimators_]
         counts = pooling.share_out(weights if weights.any() else np.eye(len(weights))[0], n_members)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RunawayWarning)  # validation scored the paths as contained
+        with silenced(RunawayWarning):  # validation scored the paths as contained
             parts = [
                 model._paths(history, shift - self.start_, origins, horizon, int(count), rng)[0]
                 for model, count in zip(self.estimators_, counts)

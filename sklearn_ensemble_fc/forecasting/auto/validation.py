@@ -1,6 +1,5 @@
 """Forward-chaining validation at the real horizon, for AutoForecaster's candidates."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
+from ..._notices import silenced
 from ...exceptions import MissingCodeWarning, RunawayWarning
 from ...kernels.blocks import spread_evenly
 from ...kernels.scores import crps_values
@@ -59,10 +59,8 @@ class Validation:
 
     def tune(self, model: Forecaster, grid: Any) -> Trial:
         """Let GridSearchCV choose among a family's settings, then draw the winner's paths afresh."""
-        with warnings.catch_warnings():
-            # A candidate that runs away just scores badly, and a suspect value was reported on reading.
-            warnings.simplefilter("ignore", RunawayWarning)
-            warnings.simplefilter("ignore", MissingCodeWarning)
+        # A candidate that runs away just scores badly, and a suspect value was reported on reading.
+        with silenced(RunawayWarning, MissingCodeWarning):
             params = ParameterGrid(grid)[0]
             if len(ParameterGrid(grid)) > 1:
                 splits = [(np.arange(cut), origins) for cut, origins in self.folds.items()]
