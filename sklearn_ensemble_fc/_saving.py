@@ -1,13 +1,22 @@
-"""The format version of saved objects, and the one place for its migrations."""
+"""The format version of saved objects, and how older formats are brought up to it."""
 
+import inspect
 from collections.abc import Callable, Hashable
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_CACHED = 64
 
 # MIGRATIONS[v] takes a class's name and its state in format v, and returns that state in format v + 1.
-MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {
+    1: lambda name, state: _FROM_FORMAT_1.get(name, dict)(state),
+}
+_FROM_FORMAT_1: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+
+def from_format_1(name: str) -> Callable[[Any], Any]:
+    """Register the function that turns a class's state in format 1 into format 2. It stands beside its class."""
+    return lambda migrate: _FROM_FORMAT_1.setdefault(name, migrate)
 
 
 class Versioned:
@@ -40,4 +49,8 @@ class Versioned:
             )
         for version in range(saved, FORMAT_VERSION):
             state = MIGRATIONS[version](type(self).__name__, state)
+        if saved < FORMAT_VERSION and hasattr(self, "get_params"):
+            # A parameter added since then takes its default, which must leave the old behaviour as it was.
+            parameters = inspect.signature(type(self)).parameters
+            state = {name: parameter.default for name, parameter in parameters.items()} | state
         self.__dict__.update(state)

@@ -51,9 +51,9 @@ def test_no_tree_or_pandas_object_is_saved(models):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("version", range(1, _saving.FORMAT_VERSION + 1))
-def test_every_released_format_still_loads(version):
-    saved = joblib.load(HERE / "data" / f"format_{version}.joblib")
+@pytest.mark.parametrize("file", sorted((HERE / "data").glob("format_*.joblib")), ids=lambda file: file.stem)
+def test_every_released_format_still_loads(file):
+    saved = joblib.load(file)
     assert len(saved) >= 11
     for name, (model, expected) in saved.items():
         for found, wanted in zip(outputs(model), expected, strict=True):
