@@ -87,6 +87,15 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         members = self.forecast(skipped + len(record)).members[:, skipped:]
         return -float(np.nanmean(crps_values(record.values, members.T)))
 
+    @property
+    def periods_(self) -> list[float]:
+        """The lengths of all seasons in use, shortest first."""
+        return self.__dict__.get("_periods", [] if self.period_ is None else [self.period_])
+
+    def _use_periods(self, periods: list[float]) -> None:
+        """Set `periods_`, and `period_` to the longest of them."""
+        self._periods, self.period_ = periods, max(periods, default=None)
+
     def _can_start(self, history: Record, origins: np.ndarray) -> bool:
         """Whether the history before each origin is enough to forecast from."""
         return True

@@ -61,6 +61,13 @@ class Calendar(Versioned):
             return times.tz_localize("UTC").tz_convert(self.zone)
         return times.tz_localize(self.zone, ambiguous=np.ones(len(times), dtype=bool), nonexistent="shift_forward")
 
+    def wall_clock(self, steps: np.ndarray) -> np.ndarray | None:
+        """Return the local time of each step as NumPy datetimes with no zone, or None if the labels are no dates."""
+        if self.kind not in ("date", "period"):
+            return None
+        labels = self.labels(steps)
+        return (labels.to_timestamp() if self.unit == "period" else labels.tz_localize(None)).to_numpy()
+
     def _times(self, ticks: np.ndarray) -> np.ndarray:
         if self.unit in ("local", "utc"):
             return ticks
