@@ -52,3 +52,23 @@ def test_mackey_glass_obeys_its_equation():
 def test_noise_is_a_share_of_the_deviation():
     clean = datasets.make_henon(5000)
     assert_allclose((datasets.make_henon(5000, noise=0.1, random_state=0) - clean).std(), 0.1 * clean.std(), rtol=0.05)
+
+
+def test_fulda():
+    frame, arrays = datasets.load_fulda(), datasets.load_fulda(as_frame=False)
+    assert_array_equal(frame.index, np.arange("1979-01-01", "1989-01-01", dtype="M8[D]"))
+    assert frame.iloc[0].to_dict() == {"flow": 143, "rain": 1, "temperature": -16.5}
+    assert frame.iloc[-1].to_dict() == {"flow": 30.5, "rain": 0.3, "temperature": 3.95}
+    assert frame.notna().all(axis=None)
+    assert_array_equal(frame, np.c_[arrays.flow, arrays.rain, arrays.temperature])
+
+
+def test_the_recharge_oscillator_behaves_like_el_nino():
+    data = datasets.make_recharge_oscillator(12_000, as_frame=False, random_state=0)
+    assert (
+        np.corrcoef(data.heat[:-8], data.sst[8:])[0, 1] > 0.4 > -0.4 > np.corrcoef(data.sst[:-8], data.heat[8:])[0, 1]
+    )
+    assert data.sst.reshape(-1, 12).std(axis=0).argmax() in (10, 11, 0)
+    power = np.convolve(np.abs(np.fft.rfft(data.sst)) ** 2, np.ones(41), "same")
+    assert 40 < 12_000 / power.argmax() < 60
+    assert_array_equal(datasets.make_recharge_oscillator(50, random_state=0)["sst"], data.sst[:50])

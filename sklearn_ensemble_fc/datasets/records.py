@@ -1,4 +1,4 @@
-"""Real records. The three series are in the public domain; their numbers come from the statsmodels package."""
+"""Real records. Sunspots, Niño 1+2 and CO2 are in the public domain; their numbers come from statsmodels."""
 
 import json
 from importlib.resources import files
@@ -21,7 +21,8 @@ def load_sunspots(frequency: str = "yearly", *, as_series: bool = False) -> Any:
     [5.0, 11.0, 16.0]
     """
     check_choice(frequency, "frequency", ("yearly", "monthly"))
-    return _present(*_read(f"sunspots_{frequency}"), "Sunspot number", as_series)
+    times, values = _read(f"sunspots_{frequency}")
+    return _present(times, values, "Sunspot number", as_series)
 
 
 def load_nino12(*, as_series: bool = False) -> Any:
@@ -29,7 +30,8 @@ def load_nino12(*, as_series: bool = False) -> Any:
 
     Source: NOAA National Weather Service, ERSST.V3B. Returns an array, or with `as_series` a dated pandas Series.
     """
-    return _present(*_read("nino12"), "Niño 1+2 sea temperature (°C)", as_series)
+    times, values = _read("nino12")
+    return _present(times, values, "Niño 1+2 sea temperature (°C)", as_series)
 
 
 def load_co2(frequency: str = "monthly", *, as_series: bool = False) -> Any:
@@ -50,6 +52,31 @@ def load_co2(frequency: str = "monthly", *, as_series: bool = False) -> Any:
     return _present(times, values, "CO2 (ppm)", as_series)
 
 
+def load_fulda(*, as_frame: bool = True) -> Any:
+    """Load the daily flow of the Fulda River, in Germany, with its catchment's weather, for 1979 to 1988.
+
+    Source: the examples of the spotpy package, version 1.6.7, © 2015 Tobias Houska, under the MIT licence. Its notice
+    is in ``datasets/data/fulda_LICENSE.txt``.
+
+    Parameters
+    ----------
+    as_frame : bool, default=True
+        Return a dated pandas DataFrame. Otherwise a Bunch of arrays, with `dates` among them.
+
+    Returns
+    -------
+    DataFrame or Bunch
+        3,653 days of `flow` (m³/s), `rain` (precipitation, mm) and mean `temperature` (°C), with no gaps.
+
+    Examples
+    --------
+    >>> load_fulda(as_frame=False).flow[:3].tolist()
+    [143.0, 110.0, 62.6]
+    """
+    dates, flow, rain, temperature = _read("fulda")
+    return present_columns(dates, {"flow": flow, "rain": rain, "temperature": temperature}, as_frame)
+
+
 def load_singapore(variable: str = "max_temperature") -> Bunch:
     """Load seven-day forecasts for Singapore from spring 2021, as tabulated in a worked example of resampling.
 
@@ -66,13 +93,19 @@ def load_singapore(variable: str = "max_temperature") -> Bunch:
     )
 
 
+def present_columns(dates: np.ndarray, columns: dict[str, np.ndarray], as_frame: bool) -> Any:
+    return require("pandas", "pandas").DataFrame(columns, index=dates) if as_frame else Bunch(dates=dates, **columns)
+
+
 def _text(filename: str) -> str:
     return (files(__package__) / "data" / filename).read_text(encoding="utf-8")
 
 
-def _read(name: str) -> tuple[np.ndarray, np.ndarray]:
-    times, values = zip(*(line.split(",") for line in _text(f"{name}.csv").splitlines()[1:]))
-    return np.array(times, dtype="M8[D]" if "-" in times[0] else int), np.array([float(v or "nan") for v in values])
+def _read(name: str) -> tuple[np.ndarray, ...]:
+    """Return a file's times, then each of its columns."""
+    times, *columns = zip(*(line.split(",") for line in _text(f"{name}.csv").splitlines()[1:]))
+    values = np.array([[float(value or "nan") for value in column] for column in columns])
+    return np.array(times, dtype="M8[D]" if "-" in times[0] else int), *values
 
 
 def _present(times: np.ndarray, values: np.ndarray, name: str, as_series: bool) -> Any:
