@@ -1,12 +1,16 @@
-"""One small fitted model of every kind, and what each puts out.
+"""Small saved objects of every kind, and what each puts out.
 
-To record a new format: python tests/saved_models.py tests/data/format_N.joblib. Never rewrite an existing file.
+To record a format: python tests/saved_models.py tests/data/format_N.joblib. Never rewrite an existing file. Record with
+the oldest supported dependencies, because their pickles load in the newer ones but not always the other way round.
 """
 
 import sys
 
 import joblib
 import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import sklearn_ensemble_fc as fc
@@ -14,8 +18,21 @@ import sklearn_ensemble_fc as fc
 SERIES = fc.datasets.load_nino12(as_series=True)[:84]
 X, Y = fc.make_windows(SERIES, 6, 2)
 
+# One index for each kind of calendar, with the name that format 1 gave it.
+CALENDARS = {
+    "integer": pd.Index(np.arange(1801, 1969, 2)),
+    "fraction": pd.Index(1950.125 + np.arange(84) / 4),
+    "period": pd.period_range("1990Q2", periods=84, freq="Q-NOV"),
+    "month": pd.date_range("2001-01-15 06:00", periods=84, freq="SME"),
+    "weekday": pd.bdate_range("2020-01-01", periods=84),
+    "local": pd.date_range("2021-01-02", periods=84, freq="D", tz="Europe/Paris"),
+    "utc": pd.date_range("2021-10-27 14:00", periods=84, freq="h", tz="Europe/Paris"),
+    "duration": pd.timedelta_range("1h", periods=84, freq="90min"),
+    "offset": pd.date_range("2001-01-01", periods=84, freq="BMS"),
+}
 
-def build():
+
+def estimators():
     analogs = fc.AnalogForecaster(4, anchor="last", weights="simplex")
     pipeline = make_pipeline(fc.SSADecomposer(3, 2), fc.GaussianConditionalPredictor())
     options = {"period": 12, "log": "auto", "seasonal_spread": True, "bounds": (0, None)}
@@ -34,8 +51,72 @@ def build():
     }
 
 
-def outputs(model):
-    """Return what involves no random numbers, then what does."""
+def forecasters():
+    """Pair each forecaster with a later history, on every calendar and with every family of candidates."""
+    seasonal = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 3, period=12, seasonal_spread=True)
+    cases = {f"on_{unit}": (seasonal, SERIES.set_axis(index)) for unit, index in CALENDARS.items()}
+    cases["on_month_ends"] = seasonal, SERIES.set_axis(pd.date_range("2001-01-31", periods=84, freq="ME"))
+    cases["ridge"] = fc.SeriesForecaster(Ridge(), 4, period=12), SERIES
+    cases["ridge_in_blocks"] = fc.SeriesForecaster(Ridge(), 4, block=2, difference=True), SERIES
+    cases |= {
+        f"auto_{name}": (fc.AutoForecaster(3, random_state=0, **options), series)
+        for name, series, options in _records()
+    }
+    return {name: (clone(model).fit(series.iloc[:-5]), series.iloc[7:]) for name, (model, series) in cases.items()}
+
+
+def _records():
+    rng, days = np.random.default_rng(0), np.arange(900)
+    sunspots = fc.datasets.load_sunspots(as_series=True)
+    year = 10 * np.sin(2 * np.pi * days / 365.25) + rng.normal(size=len(days))
+    growth = np.exp(np.linspace(0, 3, 84) + rng.normal(0, 0.05, 84).cumsum()) * SERIES
+    yield "chaotic", pd.Series(fc.datasets.make_henon(650, noise=0.02, random_state=0), range(1, 651)), {}
+    yield "trending", growth, {}
+    yield "gappy", SERIES.mask(np.arange(84) % 5 == 2), {}
+    yield "bounded", sunspots.iloc[:200], {"bounds": (0, None)}
+    yield "long_season", pd.Series(year, pd.date_range("2001-01-01", periods=len(days))), {}
+
+
+def results():
+    model = fc.SeriesForecaster(fc.AnalogForecaster(4), 3, period=12, random_state=0)
+    return {
+        "forecast": clone(model).fit(SERIES).forecast(3, n_members=8),
+        "undated_forecast": fc.Forecast(Y[:8]),
+        "collection": fc.forecast_many(model, {"a": SERIES, "b": SERIES[:60]}, 3, n_members=8, random_state=0),
+        "backtest": fc.backtest(model, SERIES, 3, origins=6, n_members=8, random_state=0),
+        "decomposition": fc.SSADecomposer(24, 5, groups="auto").fit_decompose(SERIES),
+        "matches": clone(model).fit(SERIES).find_analogs(),
+        "red_noise": fc.red_noise_test(SERIES, 12, n_surrogates=50, random_state=0),
+    }
+
+
+def build():
+    return estimators() | forecasters() | results()
+
+
+def outputs(saved):
+    """Return a tuple of arrays: what involves no random numbers, then what does."""
+    match saved:
+        case (model, history):
+            own, later = (model.forecast(14, history=past, n_members=40, random_state=0) for past in (None, history))
+            return *outputs(own), *outputs(later)
+        case fc.Forecast():
+            return _text(saved.index), saved.quantile([0.1, 0.5]), saved.members
+        case fc.ForecastCollection():
+            return _text(saved), _text(saved.errors), *(part for one in saved.values() for part in outputs(one))
+        case fc.Backtest():
+            scores = [saved.crps(), saved.mae(), saved.coverage(0.5), saved.skill(), saved.skill("persistence")]
+            return _text(saved.origins), np.array(scores), saved.crps(by_lead=True), saved.rank_histogram()
+        case fc.Decomposition():
+            return _text(saved.index), _text(saved.names), saved.to_frame().to_numpy(), saved.w_correlation()
+        case fc.AnalogMatches():
+            return _text(saved.dates), saved.distances, saved.paths
+        case fc.RedNoiseTest():
+            return saved.to_frame().to_numpy(dtype=float), saved.periods
+    return _estimator_outputs(saved)
+
+
+def _estimator_outputs(model):
     if hasattr(model, "forecast"):
         forecast = model.forecast(3, n_members=40, random_state=0)
         return np.array([date.year + date.month / 12 for date in forecast.index]), forecast.members
@@ -45,7 +126,14 @@ def outputs(model):
     return fixed, model.sample(8, random_state=0) if hasattr(model, "sample") else np.zeros(0)
 
 
+def _text(labels):
+    return np.array([str(label) for label in labels], dtype=str)
+
+
+def record(objects, path):
+    with open(path, "xb") as file:
+        joblib.dump({name: (saved, outputs(saved)) for name, saved in objects.items()}, file, compress=3)
+
+
 if __name__ == "__main__":
-    models = build()
-    with open(sys.argv[1], "xb") as file:
-        joblib.dump({name: (model, outputs(model)) for name, model in models.items()}, file, compress=3)
+    record(build(), sys.argv[1])

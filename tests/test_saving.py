@@ -10,7 +10,7 @@ import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import outputs
 
-from sklearn_ensemble_fc import Forecast, _saving
+from sklearn_ensemble_fc import _saving
 
 HERE = Path(__file__).parent
 
@@ -18,6 +18,11 @@ HERE = Path(__file__).parent
 @pytest.fixture(scope="module")
 def models():
     return saved_models.build()
+
+
+def subject(saved):
+    """Leave out the history that a forecaster is paired with."""
+    return saved[0] if isinstance(saved, tuple) else saved
 
 
 def assert_same(model, expected):
@@ -39,14 +44,18 @@ def test_a_new_process_gives_identical_forecasts(models, tmp_path):
 
 
 def test_skops_saves_and_loads(models):
-    for model in models.values():
-        saved = skops.io.dumps(model)
-        assert_same(skops.io.loads(saved, trusted=skops.io.get_untrusted_types(data=saved)), outputs(model))
+    for saved in models.values():
+        if not hasattr(subject(saved), "fit"):
+            continue
+        file = skops.io.dumps(subject(saved))
+        loaded = skops.io.loads(file, trusted=skops.io.get_untrusted_types(data=file))
+        assert_same((loaded, saved[1]) if isinstance(saved, tuple) else loaded, outputs(saved))
 
 
-def test_no_tree_or_pandas_object_is_saved(models):
-    for model in models.values():
-        outputs(model)  # builds the caches
+def test_no_fitted_model_saves_a_tree_or_a_pandas_object(models):
+    for saved in models.values():
+        outputs(saved)  # builds the caches
+    for model in filter(lambda model: hasattr(model, "fit"), map(subject, models.values())):
         assert not any(name in pickle.dumps(model) for name in (b"scipy", b"pandas", b"_cache"))
 
 
@@ -57,13 +66,16 @@ def test_every_released_format_still_loads(file):
     assert len(saved) >= 11
     for name, (model, expected) in saved.items():
         for found, wanted in zip(outputs(model), expected, strict=True):
-            assert_allclose(found, wanted, rtol=1e-6, atol=1e-8, err_msg=name)
+            if wanted.dtype.kind == "U":
+                assert_array_equal(found, wanted, err_msg=name)
+            else:
+                assert_allclose(found, wanted, rtol=1e-6, atol=1e-8, err_msg=name)
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(_saving, "FORMAT_VERSION", _saving.FORMAT_VERSION + 1)
-        files = [pickle.dumps(model) for model in (*models.values(), Forecast([[1]]))]
+        files = [pickle.dumps(model) for model in models.values()]
     for saved in files:
         with pytest.raises(ValueError, match=r"newer sklearn_ensemble_fc.*Upgrade"):
             pickle.loads(saved)
