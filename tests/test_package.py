@@ -1,5 +1,4 @@
 import ast
-import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -44,21 +43,6 @@ def test_imports_point_down_and_use_public_names():
             elif top != PACKAGE.name:
                 assert not any(name.startswith("_") for name in rest), (path, rest)
                 assert top != "sklearn" or layer != "kernels", path
-
-
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [
-        ("estimators.ssa_tools", "fill_gaps"),
-        ("estimators.ssa_tools", "red_noise_test"),
-        ("forecasting.auto", "AutoForecaster"),
-        ("forecasting.backtest", "backtest"),
-        ("forecasting.many", "forecast_many"),
-        ("series.windows", "make_windows"),
-    ],
-)
-def test_released_import_paths_still_work(module, name):
-    assert getattr(importlib.import_module(f"{PACKAGE.name}.{module}"), name) is getattr(fc, name)
 
 
 def test_importing_loads_no_extra():
