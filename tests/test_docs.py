@@ -10,6 +10,7 @@ import sklearn_ensemble_fc as fc
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOT_A_NUMBER = re.compile(r"\b(nan|nat|inf)\b", re.IGNORECASE)
 
 
 def code_blocks(page):
@@ -24,14 +25,22 @@ def test_code_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
         exec(compile(block, page.name, "exec"), names)
     printed = capsys.readouterr().out
     assert printed
-    assert "nan" not in printed.lower().split()
+    assert not NOT_A_NUMBER.search(printed)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda script: script.name)
-def test_examples_run_and_draw(script, tmp_path, monkeypatch):
+def test_examples_run_and_draw(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(script, run_name="__main__")
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
+    assert not NOT_A_NUMBER.search(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    "printed", ["[nan nan]", "array([ 1., nan])", "(np.float64(nan),)", "2001  NaN", "-inf", "NaT"]
+)
+def test_a_missing_number_is_noticed_however_it_is_printed(printed):
+    assert NOT_A_NUMBER.search(printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
