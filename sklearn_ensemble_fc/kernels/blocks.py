@@ -1,16 +1,16 @@
 """Cutting work into blocks, and keeping BLAS from starting threads inside them."""
 
 import functools
+import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 # Blocks beyond this size fall out of the processor's caches and run slower, whatever memory is allowed.
 LARGEST_BLOCK = 2**25
-_BLAS_OWNER = threading.RLock()
 
 
 def block_length(bytes_each: int, memory: int) -> int:
@@ -31,22 +31,35 @@ def spread_evenly(count: int, most: int | None) -> np.ndarray:
     return np.linspace(0, count - 1, most).round().astype(np.intp)
 
 
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+class _BlasLimit:
+    """The thread count belongs to the process. So the first to enter sets it, and the last to leave restores it."""
+
+    def __init__(self) -> None:
+        self.lock, self.inside = threading.Lock(), 0
+
+    @functools.cached_property
+    def controller(self) -> ThreadpoolController:
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.inside:
+                self.limiter = self.controller.limit(limits=1)
+            self.inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.inside -= 1
+            if not self.inside:
+                self.limiter.restore_original_limits()
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Run with single-threaded BLAS, which is faster on small products and keeps workers from oversubscribing.
+_BLAS_LIMIT = _BlasLimit()
+if hasattr(os, "register_at_fork"):  # a child must not inherit the lock while another thread holds it
+    _LOCK = _BLAS_LIMIT.lock
+    os.register_at_fork(before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release)
 
-    The thread count belongs to the process. So only one thread at a time sets and restores it, and others share it.
-    """
-    if not _BLAS_OWNER.acquire(blocking=False):
-        yield
-        return
-    try:
-        with _controller().limit(limits=1, user_api="blas"):
-            yield
-    finally:
-        _BLAS_OWNER.release()
+
+def one_blas_thread() -> AbstractContextManager[None]:
+    """Run with single-threaded BLAS, which is faster on small products and keeps workers from oversubscribing."""
+    return _BLAS_LIMIT
