@@ -1,7 +1,8 @@
 """Checks of arguments, and seeds, shared by every layer."""
 
 import importlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -108,6 +109,18 @@ def check_ensemble_size(*shape: int) -> None:
             f"An ensemble of {' x '.join(f'{size:,}' for size in shape)} values is beyond the limit of "
             f"{MAX_ENSEMBLE_VALUES:,} (2 GB). Ask for fewer members, a shorter horizon, or fewer rows at a time."
         )
+
+
+@contextmanager
+def all_or_nothing(estimator: Any) -> Iterator[None]:
+    """Put an estimator's attributes back if its fit fails or is interrupted, so that two fits never mix."""
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise
 
 
 def working_bytes() -> int:

@@ -1,4 +1,4 @@
-"""What the regressors share: validation, the delay embedding, output shapes and seeds."""
+"""What the regressors share: validation, output shapes and seeds."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,24 +10,13 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._saving import Versioned
-from .._validation import Seed, check_count, check_ensemble_size, check_magnitude, make_rng
+from .._validation import Seed, all_or_nothing, check_count, check_ensemble_size, check_magnitude, make_rng
 from ..kernels.blocks import blocks, one_blas_thread
+from ..series.layout import embedding_columns as embedding_columns
 
 # draw(X, members) -> (rows, k, outputs). `members` is (rows, k) and says which member each draw belongs to, so that
 # a path keeps its own model or parameters from one step to the next. X has been validated already.
 Draw: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-def embedding_columns(n_features: int, dimension: int | None, delay: int) -> np.ndarray:
-    """Return the last column and every `delay`-th before it, `dimension` in all, oldest first."""
-    check_count(delay, "delay")
-    columns = np.arange(n_features - 1, -1, -delay)
-    if dimension is not None and check_count(dimension, "dimension") > len(columns):
-        raise ValueError(
-            f"dimension={dimension} with delay={delay} needs a window of {(dimension - 1) * delay + 1}, but X has "
-            f"{n_features} feature(s). Use a longer window, or a smaller dimension or delay."
-        )
-    return columns[:dimension][::-1].copy()
 
 
 def prepare_rows(X: Any, remedy: str) -> Any:
@@ -61,6 +50,12 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn from windows `X` (rows, window) and what followed them, `y` (rows,) or (rows, horizon)."""
+        with all_or_nothing(self), one_blas_thread():
+            self._fit(*self._start_fit(X, y))
+        return self
+
+    def _start_fit(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Validate the training rows, note their shape and forget the last fit. Return X, and y as a table."""
         X = prepare_rows(X, "Use make_windows(series, window) to get X and y, or wrap the model in SeriesForecaster.")
         X, y = validate_data(self, X, unmask(y), multi_output=True, y_numeric=True, ensure_min_samples=2, **self._rules)
         y = np.asarray(y, dtype=float)
@@ -70,9 +65,7 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
         check_magnitude(y, "y", training=True)
         self._clear_cache()
         self.target_shape_ = y.shape[1:]
-        with one_blas_thread():
-            self._fit(X, y.reshape(len(y), -1))
-        return self
+        return X, y.reshape(len(y), -1)
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict what follows each row of `X`, shaped like the `y` of `fit`."""

@@ -124,3 +124,11 @@ def test_misuse_is_explained(model):
         model.fit(X, y).predict_ensemble(X, 0)
     with pytest.raises(ValueError, match="limit"):
         model.predict_ensemble(X, 10**8)
+
+
+def test_a_failed_refit_leaves_the_old_model(model):
+    X, y = fc.make_windows(SERIES, 6)
+    before = model.set_params(dimension=3).fit(X, y).predict_ensemble(X[:2], 9, 0)
+    with pytest.raises(ValueError, match="window"):
+        model.fit(10 * X[:, :2], np.column_stack([y, y]))
+    assert_array_equal(model.predict_ensemble(X[:2], 9, 0), before)
