@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,36 +12,60 @@ from .._validation import check_magnitude, require
 from ..exceptions import MissingCodeWarning
 from .calendars import MOST_ABSENT, Calendar, infer_calendar, label_kind, show
 from .record import Record
+from .tables import Table, as_array, as_table, is_pandas  # noqa: F401
 
 ISO_DATE = re.compile(r"\d{4}-\d{2}(-\d{2}([T ]\d{2}:\d{2}[\d:.]*(Z|[+-]\d{2}:?\d{2})?)?)?")
 MISSING_CODE = re.compile(r"-99+(\.9+)?|-9\.99+|999+(\.9+)?|99\.9+|-32768|-?1e\+(20|30|35|36)|9\.9692\d*e\+36")
 
 
+@dataclass(frozen=True)
+class Rows:
+    """Where the rows of a table fall on a calendar: row i on `steps[i]`."""
+
+    steps: np.ndarray
+    calendar: Calendar
+    dated: bool
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Return a value for every step, with NaN where there is no row."""
+        filled = np.full(self.steps.max(initial=-1) + 1, np.nan)
+        filled[self.steps] = values
+        return filled
+
+
 def read_series(series: Any, calendar: Calendar | None = None, name: str | None = None) -> Record:
-    """Read a list, array, masked array, or a pandas or polars series or one-column frame.
+    """Read a list, array, masked array, or a pandas, polars or xarray series or one-column frame.
 
     Labels that fit `calendar` are read on it, which tells their spacing even when there are very few.
     """
     if isinstance(series, Record):
         return series
-    column, labels, own_name = _one_column(series)
-    name = name or own_name
-    values = _as_numbers(column, labels)
-    if np.isnan(values).all():
-        raise ValueError(f"The series has no observed value (its length is {len(values)}).")
-    if labels is None or (labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(values)))):
-        record = Record(values, name=name)
-    else:
-        record = _place_in_time(values, _as_times(labels), calendar, name)
-    record.refuse(np.isinf(record.values), "and infinity cannot be used. Replace it with NaN to mark a gap.")
-    check_magnitude(record.values, "The series", training=True)
-    _warn_of_missing_code(record)
+    table = as_table(series)
+    own_name, column = only_column(table)
+    values = as_numbers(column, table.labels)
+    require_observed(values)
+    rows = place_rows(table, calendar)
+    name = name or (own_name if isinstance(own_name, str) and own_name else None)
+    record = Record(rows.spread(values), rows.calendar, rows.dated, name)
+    check_values(record)
     return record
+
+
+def require_observed(values: np.ndarray, subject: str = "The series") -> None:
+    if np.isnan(values).all():
+        raise ValueError(f"{subject} has no observed value (its length is {len(values)}).")
+
+
+def check_values(record: Record, subject: str = "The series") -> None:
+    """Refuse values that cannot be computed with, and warn of those that look like a code."""
+    record.refuse(np.isinf(record.values), "and infinity cannot be used. Replace it with NaN to mark a gap.", subject)
+    check_magnitude(record.values, subject, training=True)
+    _warn_of_missing_code(record)
 
 
 def read_times(times: Any, calendar: Calendar) -> Any:
     """Read a list of dates as labels of `calendar`, whose period or time zone they take on."""
-    labels = _as_times(require("pandas", "pandas").Index(times))
+    labels = as_times(require("pandas", "pandas").Index(times))
     if label_kind(labels) == "date" and calendar.unit == "period":
         return labels.to_period(calendar.freq)
     if label_kind(labels) == "date" and labels.tz is None and calendar.zone is not None:
@@ -48,46 +73,28 @@ def read_times(times: Any, calendar: Calendar) -> Any:
     return labels
 
 
-def is_pandas(value: Any) -> bool:
-    return hasattr(value, "iloc") and hasattr(value, "index")
-
-
-def _one_column(series: Any) -> tuple[np.ndarray, Any, str | None]:
-    labels = series.index if is_pandas(series) else None
-    names = list(series.columns) if hasattr(series, "columns") else [getattr(series, "name", None)]
-    if isinstance(series, np.ma.MaskedArray):
-        blank = np.array(np.nan if series.dtype.kind in "biuf" else None)
-        column = np.where(np.ma.getmaskarray(series), blank, series.data)
-    else:
-        try:
-            column = np.asarray(series)
-        except ValueError:
-            column = np.array(series, dtype=object)
-        if column.dtype.kind in "US":  # a list that mixes numbers and text would otherwise become all text
-            column = np.array(series, dtype=object)
-    if column.ndim == 2 and column.shape[1] == 1:
-        column = column[:, 0]
-    if column.ndim == 2:
-        listed = f" ({', '.join(map(repr, names[:5]))})" if len(names) > 1 else ""
+def only_column(table: Table) -> tuple[Any, Any]:
+    """Return the name and the values of a table's one column."""
+    if len(table.columns) != 1:
+        names = ", ".join(map(repr, list(table.columns)[:5]))
         raise ValueError(
-            f"A series has one column; got {column.shape[1]} columns{listed}. Select one, with any dates as its "
-            "index, as in frame.set_index('date')['value']. Covariates are not used; for several series, see "
-            "forecast_many."
+            f"A series has one column; got {len(table.columns)} columns ({names}). "
+            "Select one, with any dates as its index, as in frame.set_index('date')['value']. To forecast one with "
+            "the help of the others, name it as target; for several series, see forecast_many."
         )
-    if column.ndim != 1:
-        raise ValueError(f"A series is a 1-D sequence of numbers; got {type(series).__name__} of shape {column.shape}.")
-    return column, labels, names[0] if isinstance(names[0], str) and names[0] else None
+    return next(iter(table.columns.items()))
 
 
-def _as_numbers(column: np.ndarray, labels: Any) -> np.ndarray:
+def as_numbers(column: Any, labels: Any, subject: str = "The series") -> np.ndarray:
+    column = as_array(column)
     if column.dtype.kind in "biuf":
         return np.array(column, dtype=float)
     if column.dtype.kind != "O":
-        raise ValueError(f"A series holds real numbers; got {column.dtype} values. Dates belong in its index.")
+        raise ValueError(f"{subject} must hold real numbers; got {column.dtype} values. Dates belong in its index.")
     values = np.full(len(column), np.nan)
     unreadable, text = [], []
     for position, item in enumerate(column):
-        if item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType"):
+        if is_missing(item):
             continue
         try:
             values[position] = float(item)
@@ -98,13 +105,19 @@ def _as_numbers(column: np.ndarray, labels: Any) -> np.ndarray:
     for position in unreadable or text:
         where = f"position {position}" if labels is None else f"{show(labels[position])} (position {position})"
         raise ValueError(
-            f"The series has {column[position]!r} at {where}, which is {'text' if position in text else 'an object'} "
+            f"{subject} has {column[position]!r} at {where}, which is {'text' if position in text else 'an object'} "
             "and not a number. Convert it first, with pandas.to_numeric, or read_csv(..., decimal=',', na_values=...)."
         )
     return values
 
 
-def _as_times(labels: Any) -> Any:
+def is_missing(item: Any) -> bool:
+    if isinstance(item, float):
+        return np.isnan(item)
+    return item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType")
+
+
+def as_times(labels: Any) -> Any:
     """Return the index as numbers, dates, periods or durations."""
     pd = require("pandas", "pandas")
     if labels.nlevels > 1:
@@ -128,19 +141,24 @@ def _as_times(labels: Any) -> Any:
     return pd.to_datetime(items, format="ISO8601", utc=zoned)
 
 
-def _place_in_time(values: np.ndarray, labels: Any, known: Calendar | None, name: str | None) -> Record:
+def place_rows(table: Table, known: Calendar | None = None) -> Rows:
+    """Find the calendar of a table's rows, which is `known` if they fit it."""
+    if table.labels is None:
+        return Rows(np.arange(len(table)), Calendar(), dated=False)
+    labels = as_times(table.labels)
+    refuse_repeats(labels)
+    order = slice(None) if labels.is_monotonic_increasing else labels.argsort()
+    steps = np.empty(len(labels), dtype=np.int64)
+    calendar, steps[order] = _on_known_calendar(labels[order], known) or infer_calendar(labels[order])
+    return Rows(steps, calendar, dated=True)
+
+
+def refuse_repeats(labels: Any) -> None:
     if labels.has_duplicates:
         raise ValueError(
             f"The time {show(labels[labels.duplicated().argmax()])} is repeated. Keep one value for each, or average "
             "them with series.groupby(level=0).mean()."
         )
-    if not labels.is_monotonic_increasing:
-        order = labels.argsort()
-        values, labels = values[order], labels[order]
-    calendar, steps = _on_known_calendar(labels, known) or infer_calendar(labels)
-    filled = np.full(steps[-1] + 1, np.nan)
-    filled[steps] = values
-    return Record(filled, calendar, dated=True, name=name)
 
 
 def _on_known_calendar(labels: Any, calendar: Calendar | None) -> tuple[Calendar, np.ndarray] | None:
@@ -157,6 +175,8 @@ def _on_known_calendar(labels: Any, calendar: Calendar | None) -> tuple[Calendar
 
 def _warn_of_missing_code(record: Record) -> None:
     observed = record.values[~np.isnan(record.values)]
+    if not len(observed):
+        return
     extremes = {observed.min(), observed.max()}
     codes = [value for value in extremes if MISSING_CODE.fullmatch(f"{value:.7g}")]
     for code in codes:
@@ -171,5 +191,5 @@ def _warn_of_missing_code(record: Record) -> None:
                 f"outside the rest ({rest.min():g} to {rest.max():g}) and looks like a missing-value code. "
                 "If it is one, replace it with NaN.",
                 MissingCodeWarning,
-                stacklevel=4,
+                stacklevel=5,
             )

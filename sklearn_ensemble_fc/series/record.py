@@ -52,6 +52,12 @@ class Record(Versioned):
         calendar = self.calendar.shifted(start)
         return Record(self.values[start:stop].copy(), calendar, self.dated or start > 0, self.name, columns)
 
+    def padded(self, length: int) -> "Record":
+        """Return a copy that goes on, with NaN in every column, until it has `length` steps."""
+        blank = np.full(max(0, length - len(self)), np.nan)
+        columns = tuple(replace(column, values=np.append(column.values, blank)) for column in self.columns)
+        return replace(self, values=np.append(self.values, blank), columns=columns)
+
     def having(self, *roles: Role) -> list[Column]:
         """Return the columns of each role in turn. The targets start with `values`."""
         everything = [Column(self.name, "target", self.values), *self.columns]
@@ -70,11 +76,11 @@ class Record(Versioned):
         kept = (column for column in self.columns if column.role == "target" or column.name in names)
         return replace(self, columns=tuple(kept))
 
-    def refuse(self, wrong: np.ndarray, problem: str) -> None:
+    def refuse(self, wrong: np.ndarray, problem: str, subject: str = "The series") -> None:
         """Raise an error that names the first value marked `wrong`, if there is one."""
         if wrong.any():
             step = int(wrong.argmax())
-            raise ValueError(f"The series has {self.values[step]:g} at {self.calendar.describe(step)}, {problem}")
+            raise ValueError(f"{subject} has {self.values[step]:g} at {self.calendar.describe(step)}, {problem}")
 
     def require_complete(self, need: str, start: int = 0, stop: int | None = None) -> None:
         """Refuse a gap between `start` and `stop`."""

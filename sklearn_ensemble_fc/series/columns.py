@@ -1,0 +1,229 @@
+"""Reading a frame as a record whose columns have roles, and extending it with the columns known in advance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .calendars import show
+from .reading import (
+    Rows,
+    as_numbers,
+    check_values,
+    is_missing,
+    only_column,
+    place_rows,
+    read_series,
+    require_observed,
+)
+from .record import Column, Record, Role
+from .tables import Table, as_array, as_table, is_frame
+
+MOST_CATEGORIES = 60  # the weeks of a year fit; more are names or misread numbers
+
+
+def read_columns(
+    data: Any, target: Any = None, known: Any = None, *, like: Record | None = None, name: str | None = None
+) -> Record:
+    """Read a frame whose `target` is forecast, whose `known` columns are given ahead, and whose others are "past".
+
+    With no target it is a single series, called `name`. With `like`, the roles, the categories and the calendar are
+    that record's, and other columns are ignored.
+    """
+    if isinstance(data, Record):
+        return data
+    table = as_table(data)
+    if like is not None:
+        record = read_like(table, like)
+        require_observed(record.values)
+        return record
+    roles = _assign_roles(table, as_names(target), as_names(known))
+    if not roles:
+        return read_series(table, name=name)
+    rows = place_rows(table)
+    columns = [column for key, role in roles.items() for column in _read_column(table, rows, key, role)]
+    for column in columns:
+        if column.role == "target":
+            require_observed(column.values, f"The target {column.name!r}")
+    return _gather(columns, rows)
+
+
+def read_like(table: Table, like: Record, roles: tuple[Role, ...] = ("target", "past", "known")) -> Record:
+    """Read the columns of `like` that have these roles from a table. The others are left as NaN."""
+    wanted = like.having(*roles)
+    table = _with_columns(table, list(dict.fromkeys(column.name for column in wanted)))
+    rows = place_rows(table, like.calendar)
+    columns = []
+    for column in (like.having("target")[0], *like.columns):
+        if column.role not in roles:
+            values = rows.spread(np.full(len(table), np.nan))
+        elif column.category is None or column.category is True:
+            values = _numbers(table, rows, column.name, alone=not like.columns)
+        else:
+            seen = [other.category for other in wanted if other.name == column.name]
+            values = rows.spread(_indicator(table, column.name, column.category, seen))
+        columns.append(replace(column, values=values))
+    return _gather(columns, rows)
+
+
+def as_names(names: Any) -> list[Any]:
+    """Return None, one name or several as a list."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) or not np.iterable(names) else list(names)
+
+
+def _assign_roles(table: Table, targets: list[Any], known: list[Any]) -> dict[Any, Role]:
+    """Return each column's role. Covariates are sorted by name, so that their order in the frame changes nothing."""
+    if known and not targets:
+        raise ValueError(f"known={known} needs a target: name the column to forecast, as in target='flow'.")
+    for argument, names in (("target", targets), ("known", known)):
+        for name in names:
+            if name not in table.columns:
+                raise ValueError(f"{argument} names {name!r}, which is not among the columns: {_listed(table)}.")
+            if names.count(name) > 1:
+                raise ValueError(f"{argument} names {name!r} more than once.")
+    for name in targets:
+        if name in known:
+            raise ValueError(f"{name!r} is both a target and known. What is forecast cannot be known in advance.")
+    if not targets:
+        return {}
+    covariates = sorted((name for name in table.columns if name not in targets), key=str)
+    roles: dict[Any, Role] = dict.fromkeys(targets, "target")
+    return roles | {name: "known" if name in known else "past" for name in covariates}
+
+
+def _listed(table: Table) -> str:
+    names = [repr(name) for name in table.columns if name is not None]
+    return ", ".join(names[:12]) + ", ..." * (len(names) > 12) if names else "a series with no name"
+
+
+def _with_columns(table: Table, names: list[Any]) -> Table:
+    """Return a table that has these columns. A lone series needs no name, since it can be nothing else."""
+    absent = [name for name in names if name not in table.columns]
+    if absent and len(names) == 1 and (len(table.columns) == 1 or names == [None]):
+        return Table({names[0]: only_column(table)[1]}, table.labels)
+    if absent:
+        raise ValueError(f"The column {absent[0]!r} is missing: the model needs {names}, and got {_listed(table)}.")
+    return table
+
+
+def _read_column(table: Table, rows: Rows, name: Any, role: Role) -> list[Column]:
+    categories = [] if role == "target" else _categories(table.columns[name])
+    if not categories or all(isinstance(category, bool) for category in categories):
+        return [Column(name, role, _numbers(table, rows, name), True if categories else None)]
+    if len(categories) > MOST_CATEGORIES:
+        raise ValueError(
+            f"The column {name!r} has {len(categories)} different values that are not numbers, such as "
+            f"{categories[0]!r}; up to {MOST_CATEGORIES} are read as categories. Convert it to numbers, or drop it."
+        )
+    return [
+        Column(name, role, rows.spread(_indicator(table, name, category, categories)), category)
+        for category in categories
+    ]
+
+
+def _categories(column: Any) -> list[Any]:
+    """Return the distinct values of a boolean, categorical or text column, and none for a column of numbers."""
+    array = as_array(column)
+    declared = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+    if not declared and array.dtype.kind not in "bO":
+        return []
+    items = {item.item() if isinstance(item, np.generic) else item for item in array.tolist() if not is_missing(item)}
+    # Text that is mostly digits is a column of numbers that was misread, and is refused as one.
+    words = sum(isinstance(item, bool) or (isinstance(item, str) and not _is_numeral(item)) for item in items)
+    if not declared and (words < len(items) / 2 or not all(isinstance(item, bool | str) for item in items)):
+        return []
+    return sorted(items, key=str)
+
+
+def _is_numeral(text: str) -> bool:
+    return any(map(str.isdigit, text)) and not any(map(str.isalpha, text))
+
+
+def _numbers(table: Table, rows: Rows, name: Any, alone: bool = False) -> np.ndarray:
+    subject = "The series" if alone else f"The column {name!r}"
+    values = rows.spread(as_numbers(table.columns[name], table.labels, subject))
+    check_values(Record(values, rows.calendar, name=name), subject)
+    return values
+
+
+def _indicator(table: Table, name: Any, category: Any, seen: list[Any]) -> np.ndarray:
+    """Return 1 where a column is `category`, 0 where it is another of those `seen`, and NaN where it is missing."""
+    items = as_array(table.columns[name]).tolist()
+    code = {item: float(item == category) for item in seen}
+    for position, item in enumerate(items):
+        if not is_missing(item) and item not in code:
+            where = f"position {position}" if table.labels is None else show(table.labels[position])
+            raise ValueError(
+                f"The column {name!r} has {item!r} at {where}, a category that the training data did not have "
+                f"({', '.join(map(repr, seen))}). Its effect is unknown: use one of those."
+            )
+    return np.array([code.get(item, np.nan) for item in items])
+
+
+def _gather(columns: list[Column], rows: Rows) -> Record:
+    first, *others = columns
+    return Record(first.values, rows.calendar, rows.dated, first.name, tuple(others))
+
+
+def with_future(record: Record, future: Any, horizon: int) -> Record:
+    """Return the record with `horizon` further steps, which hold the known columns of `future` and NaN in the rest."""
+    names = list(dict.fromkeys(column.name for column in record.having("known")))
+    if future is None and not names:
+        return record
+    if not names:
+        raise ValueError("future was given, but no column is known in advance. Name those columns in known=[...].")
+    if future is None:
+        raise ValueError(
+            f"The columns {names} are known in advance, so the forecast needs their next {horizon} values. Pass "
+            "future=frame, a list of such scenarios, or future='climatology'."
+        )
+    ahead = _read_future(record, future, names)
+    start = _first_future_step(record, ahead, horizon)
+    extended = record.padded(len(record) + horizon)
+    for column, given in zip(extended.having("known"), ahead.having("known")):
+        column.values[len(record) :] = given.values[start : start + horizon]
+        gaps = np.isnan(column.values[len(record) :])
+        if gaps.any():
+            where = record.calendar.describe(len(record) + int(gaps.argmax()))
+            raise ValueError(
+                f"future has no value (NaN) of {column.name!r} at {where}. A known column must be complete over the "
+                "horizon: fill it, or shorten the horizon."
+            )
+    return extended
+
+
+def _read_future(record: Record, future: Any, names: list[Any]) -> Record:
+    try:
+        table = as_table(future)
+        # A lone column under another name is more likely the wrong column than the right one renamed.
+        if (is_frame(future) or isinstance(getattr(future, "name", None), str)) and names[0] not in table.columns:
+            raise ValueError(f"The column {names[0]!r} is missing: the model needs {names}, and got {_listed(table)}.")
+        if not len(table):
+            raise ValueError("It has no rows.")
+        return read_like(table, record, ("known",))
+    except ValueError as error:
+        raise ValueError(f"future cannot be used. {error}") from error
+
+
+def _first_future_step(record: Record, ahead: Record, horizon: int) -> int:
+    """Return the step of `ahead` that follows the record, having checked that the whole horizon is there."""
+    start = 0
+    if ahead.dated and (record.dated or ahead.calendar.kind == "number"):
+        steps, valid = ahead.calendar.locate(record.labels_after(horizon))
+        start = int(steps[0])
+        if not valid.all() or (np.diff(steps) != 1).any() or not 0 <= start < len(ahead):
+            needed = record.labels_after(horizon)
+            raise ValueError(
+                f"future has the wrong dates: it runs from {show(ahead.index[0])} to {show(ahead.index[-1])}, and "
+                f"the forecast needs every step from {show(needed[0])} to {show(needed[-1])}."
+            )
+    elif np.array_equal(ahead.table("known")[: len(record)], record.table("known"), equal_nan=True):
+        start = len(record)  # the whole frame was passed, past and future
+    if len(ahead) - start < horizon:
+        raise ValueError(
+            f"future is too short: it covers {len(ahead) - start} of the {horizon} steps of the horizon. Give more "
+            "rows, or shorten the horizon."
+        )
+    return start
