@@ -1,15 +1,11 @@
 """Forecasting many series at once."""
 
-import hashlib
-import warnings
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
-from .._parallel import run_tasks
-from .._validation import Seed, check_choice, check_count, check_ensemble_size, draw_seed, make_rng
-from ..exceptions import SkippedWarning
+from .._by_name import check_on_error, named_seed, run_by_name
+from .._validation import Seed, check_count, check_ensemble_size, draw_seed, make_rng
 from ..forecasting.base import Forecaster, check_forecaster
 from ..results.forecast import Forecast, ForecastCollection
 from ..series.panels import split_panel
@@ -57,33 +53,17 @@ def forecast_many(
     Forecast(500 members, 3 leads, 309 to 311)
     """
     check_forecaster(forecaster)
-    check_choice(on_error, "on_error", ("raise", "warn"))
+    check_on_error(on_error)
     check_ensemble_size(check_count(n_members, "n_members"), check_count(horizon, "horizon"))
     panel, seed = split_panel(data), draw_seed(make_rng(random_state, *forecaster._seeds()))
     template = clone(forecaster)
-    tasks = [(template, name, series, horizon, n_members, seed, on_error) for name, series in panel.items()]
-    forecasts = ForecastCollection()
-    for name, result in zip(panel, run_tasks(_forecast_one, tasks, n_jobs, progress, "series")):
-        if isinstance(result, Forecast):
-            forecasts[name] = result
-        else:
-            forecasts.errors[name] = result
-            warnings.warn(f"Series {name!r} was left out. {result}", SkippedWarning, stacklevel=2)
+    tasks = {name: (template, name, series, horizon, n_members, seed) for name, series in panel.items()}
+    results, errors = run_by_name(_forecast_one, tasks, on_error, n_jobs, progress)
+    forecasts = ForecastCollection(results)
+    forecasts.errors = errors
     return forecasts
 
 
-def _forecast_one(
-    template: Forecaster, name: Any, series: Any, horizon: int, n_members: int, seed: int, on_error: str
-) -> Forecast | str:
-    digest = hashlib.sha256(str(name).encode()).digest()  # hash() differs from one process to the next
-    own_seed = draw_seed(np.random.default_rng([seed, int.from_bytes(digest[:8])]))
-    try:
-        model = clone(template).set_params(random_state=own_seed)
-        return model.fit(read_series(series, name=str(name))).forecast(horizon, n_members=n_members)
-    except Exception as error:
-        if on_error == "warn":
-            return f"{type(error).__name__}: {error}"
-        if isinstance(error, ValueError):
-            raise ValueError(f"Series {name!r} failed. {error} (on_error='warn' would skip it.)") from error
-        error.add_note(f"This happened in series {name!r}.")
-        raise
+def _forecast_one(template: Forecaster, name: Any, series: Any, horizon: int, n_members: int, seed: int) -> Forecast:
+    model = clone(template).set_params(random_state=named_seed(seed, name))
+    return model.fit(read_series(series, name=str(name))).forecast(horizon, n_members=n_members)
