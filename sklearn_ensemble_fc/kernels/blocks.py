@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -38,20 +39,33 @@ class _BlasLimit:
         self.lock, self.inside = threading.Lock(), 0
 
     @functools.cached_property
-    def controller(self) -> ThreadpoolController:
-        return ThreadpoolController().select(user_api="blas")
+    def libraries(self) -> list[Any]:
+        return ThreadpoolController().select(user_api="blas").lib_controllers
 
     def __enter__(self) -> None:
         with self.lock:
             if not self.inside:
-                self.limiter = self.controller.limit(limits=1)
+                self.counts = [_set_threads(library, 1) for library in self.libraries]
             self.inside += 1
 
     def __exit__(self, *_: object) -> None:
         with self.lock:
             self.inside -= 1
             if not self.inside:
-                self.limiter.restore_original_limits()
+                for library, count in zip(self.libraries, self.counts):
+                    _set_threads(library, count)
+
+
+def _set_threads(library: Any, count: int) -> int:
+    """Set a library's thread count from any thread, and return the one that it had."""
+    before = library.num_threads
+    if before != count:
+        # Newer threadpoolctl ignores every thread but the first that set a count, until that one lets go.
+        let_go = getattr(library, "clear_controlling_thread", lambda force: None)
+        let_go(force=True)
+        library.set_num_threads(count)
+        let_go(force=True)
+    return before
 
 
 _BLAS_LIMIT = _BlasLimit()
