@@ -60,8 +60,8 @@ def _here_until_workers_pay(calls: list["_Task"], jobs: int, bar: Any) -> list[A
 def _on_workers(calls: list["_Task"], n_jobs: int | None, progress: bool) -> Iterator[Any]:
     """Yield the results in order: as they come if `progress`, and as far as the backend can."""
     backend, jobs = get_active_backend()[0], joblib.effective_n_jobs(n_jobs)
-    # scikit-learn's Parallel copies the warning filters to its workers. In threads, that would rewrite the caller's.
-    library: Any = joblib if backend.uses_threads or jobs == 1 else sklearn_parallel
+    # scikit-learn's Parallel copies the warning filters to its workers, which in threads rewrites the caller's.
+    library: Any = joblib if getattr(backend, "uses_threads", False) else sklearn_parallel
     delayed = (library.delayed(call)() for call in calls)
     # A round trip to a worker can cost more than a quick task, and joblib's own batching is slow to see that.
     options = {"n_jobs": n_jobs, "batch_size": min(MOST_BATCHED, 1 + len(calls) // (16 * jobs))}
