@@ -8,6 +8,7 @@ import numpy as np
 
 from .._saving import Versioned
 from .._validation import check_number
+from ..kernels.seasonal import cycles
 from .calendars import YEAR, Calendar
 
 DAY = np.timedelta64(86_400, "s")
@@ -30,7 +31,7 @@ class Season(Versioned):
     @classmethod
     def on(cls, calendar: Calendar, period: float) -> "Season":
         """Return the season of that length, on a clock if counting the calendar's steps would drift from it."""
-        times = calendar.wall_clock(np.arange(121))
+        times = calendar.wall_clock(np.arange(121)) if calendar.zone is not None or period > 12 else None
         if times is None:
             return cls(period)
         typical, mean = np.median(np.diff(times) / DAY), (times[-1] - times[0]) / DAY / 120
@@ -58,6 +59,8 @@ class Season(Versioned):
 
     def slots(self, steps: np.ndarray) -> np.ndarray:
         """Return which of the cycle's `n_slots` parts each step falls in."""
+        if self.calendar is None:
+            return cycles.phases(steps, self.period)
         return np.floor(self.phases(steps) * self.n_slots + 0.5).astype(np.intp) % self.n_slots
 
     def waves(self, steps: np.ndarray, harmonics: int) -> np.ndarray:
