@@ -1,97 +1,132 @@
 """The simple candidate of AutoForecaster: Gaussian conditioning on a covariance with few parameters."""
 
+from typing import Any
+
 import numpy as np
 
+from .._saving import from_format_1
 from .._validation import Bounds, Seed, check_bounds, make_rng
 from ..exceptions import GapError
-from ..kernels.gaussian.structural import StructuralModel, continue_changes, is_unbroken, sample_parameters
+from ..kernels.gaussian.structural import StructuralModel, continue_changes, factor_changes, sample_parameters
 from ..series.record import Record
+from ..series.seasons import Season, check_periods
 from .adjustment import Adjustment
 from .base import Forecaster
 from .containment import Envelope, contain
 
-MEMORY = 200  # the latest values, on which the model is fitted and conditioned
-LONGEST_PERIOD = 60  # a longer season does not repeat often enough within that, and is removed beforehand
+MEMORY = 200  # the latest values, on which the model is fitted and conditioned,
+CYCLES = 4  # or this many cycles of a season, if that is more
+LONGEST_PERIOD = 170  # a longer season would make that too slow, and is removed beforehand
 BLOCK = 200
 
 
 class StructuralForecaster(Forecaster):
-    """Conditions on the latest values under a model of level, slope, slowly changing season and noise.
+    """Conditions on the latest values under a model of level, slope, slowly changing seasons and noise.
 
-    A window regression needs many values for each lag. This has at most ten parameters and averages over their
-    posterior, so it works on a few dozen values. It conditions around gaps.
+    A window regression needs many values for each lag. This has seven parameters and three for each season, and
+    averages over `n_sets` draws from their posterior, so it works on a few dozen values. It conditions around gaps.
     """
 
     def __init__(
         self,
         *,
-        period: float | None = None,
+        period: Any = None,
         log: bool | str = False,
-        n_sweeps: int = 60,
+        n_sweeps: int = 6,
+        n_sets: int = 16,
         bounds: Bounds = None,
         random_state: Seed = None,
     ) -> None:
         self.period = period
         self.log = log
         self.n_sweeps = n_sweeps
+        self.n_sets = n_sets
         self.bounds = bounds
         self.random_state = random_state
 
     def _fit(self, record: Record) -> None:
-        self.period_ = self.period
-        removed = self.period is not None and self.period > LONGEST_PERIOD
-        self.adjustment_ = Adjustment.learn(record, self.log, self.period, remove_cycle=removed)
-        self.modelled_period_ = None if removed else self.period
+        periods = check_periods(self.period)
+        self._use_periods(periods)
+        # The model counts steps. So a season is also removed beforehand if it follows a clock, or if the record
+        # knows it far better than the latest values do.
+        self.modelled_periods_ = [period for period in periods if period <= LONGEST_PERIOD]
+        self.memory_ = max(MEMORY, round(CYCLES * max(self.modelled_periods_, default=0)))
+        removed = [
+            period
+            for period in periods
+            if len(record) >= 2 * period
+            and (period > LONGEST_PERIOD or len(record) > 2 * self.memory_ or Season.on(record.calendar, period).clock)
+        ]
+        self.adjustment_ = Adjustment.learn(record, self.log, removed or periods, remove_cycle=bool(removed))
         self.envelope_ = Envelope.around(record.values, self.adjustment_)
-        recent = self._recent(record, 0, len(record))
+        (recent,) = self._recents(record, 0, np.array([len(record)]))
         rng = make_rng(self.random_state)
-        self.parameters_ = sample_parameters(recent, self.modelled_period_, self.n_sweeps, rng)
+        self.parameters_ = sample_parameters(recent, self.modelled_periods_, self.n_sweeps, self.n_sets, rng)
 
-    def _recent(self, history: Record, shift: int, origin: int) -> np.ndarray:
-        """Return the adjusted values before `origin` that are conditioned on."""
-        observed = np.flatnonzero(~np.isnan(history.values[:origin]))[-MEMORY:]
-        if len(observed) < 3:
-            error = GapError if origin >= 3 else ValueError
-            raise error(f"The history has {len(observed)} observed values, but the model needs at least 3.")
-        steps = np.arange(observed[0], origin)
-        return self.adjustment_.apply(history.values[steps], steps + shift)
+    def _recents(self, history: Record, shift: int, origins: np.ndarray) -> list[np.ndarray]:
+        """Return the adjusted values before each origin that are conditioned on."""
+        observed = np.flatnonzero(~np.isnan(history.values))
+        counts = np.searchsorted(observed, origins)
+        if counts.min() < 3:
+            error = GapError if origins.min() >= 3 else ValueError
+            raise error(f"The history has {counts.min()} observed values, but the model needs at least 3.")
+        starts = observed[np.maximum(counts - self.memory_, 0)]
+        steps = np.arange(starts.min(), origins.max())
+        adjusted = self.adjustment_.apply(history.values[steps], steps + shift)
+        return [adjusted[start:origin] for start, origin in zip(starts - steps[0], origins - steps[0])]
 
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
-        if 0 < shift < len(self.series_) + MEMORY:  # a short, late history continues the training series
-            earlier = np.append(self.series_.values, np.full(MEMORY, np.nan))[:shift]
+        if 0 < shift < len(self.series_) + self.memory_:  # a short, late history continues the training series
+            earlier = np.append(self.series_.values, np.full(self.memory_, np.nan))[:shift]
             history, origins, shift = Record(np.append(earlier, history.values)), origins + shift, 0
-        recents = [self._recent(history, shift, origin) for origin in origins]
-        longest = max(map(len, recents))
-        model = StructuralModel(longest + min(horizon, MEMORY + BLOCK), self.modelled_period_)
-        paths = np.empty((len(origins), n_members, horizon))
-        for index, parameters in enumerate(self.parameters_[:n_members]):
-            # The factor for any stretch without gaps is a corner of this one.
-            unbroken = model.factor(parameters, np.arange(min(len(model.lags), MEMORY + min(horizon, BLOCK))))
-            for recent, own in zip(recents, paths[:, index :: len(self.parameters_)]):
-                _extend(recent, own, model, parameters, unbroken, rng)
-        extremes = np.array([[np.nanmin(recent), np.nanmax(recent)] for recent in recents])
+        recents = self._recents(history, shift, origins)
+        paths = self._continue(recents, horizon, n_members, rng)
+        extremes = np.array([[np.fmin.reduce(recent), np.fmax.reduce(recent)] for recent in recents])
         contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
         steps = origins[:, None, None] + np.arange(horizon) + shift
         return self.adjustment_.undo(paths, steps).clip(*check_bounds(self.bounds))[None]
 
+    def _continue(
+        self, recents: list[np.ndarray], horizon: int, n_members: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return paths (origins, members, horizon) in adjusted values. The sets of parameters take turns."""
+        lengths, n_sets = np.array([len(recent) for recent in recents]), len(self.parameters_)
+        model = StructuralModel(lengths.max() + min(horizon, self.memory_ + BLOCK), self.modelled_periods_)
+        # The factor for a stretch without gaps is a corner of that for a longer one, so such origins share it.
+        together = np.array([horizon <= BLOCK and not np.isnan(recent).any() for recent in recents])
+        changes = np.zeros((len(recents), lengths[together].max(initial=1) - 1))
+        for row in np.flatnonzero(together):
+            changes[row, : lengths[row] - 1] = np.diff(recents[row])
+        levels = np.array([recent[-1] for recent in recents])[together, None, None]
+        paths = np.empty((len(recents), n_members, horizon))
+        for index, variogram in enumerate(model.variograms(self.parameters_[:n_members])):
+            own = paths[:, index::n_sets]
+            if together.any():
+                factor = factor_changes(variogram, np.arange(changes.shape[1] + 1 + horizon))
+                drawn = continue_changes(factor, changes[together], lengths[together] - 1, own.shape[1:], rng)
+                own[together] = levels + drawn.cumsum(axis=2)
+            for row in np.flatnonzero(~together):
+                self._continue_in_blocks(recents[row], own[row], variogram, rng)
+        return paths
 
-def _extend(
-    recent: np.ndarray,
-    paths: np.ndarray,
-    model: StructuralModel,
-    parameters: np.ndarray,
-    unbroken: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """Fill `paths` (members, horizon) with continuations of `recent`, a block at a time."""
-    times = np.flatnonzero(~np.isnan(recent))
-    values = recent[None, times]
-    for start in range(0, paths.shape[1], BLOCK):
-        block = paths[:, start : start + BLOCK]
-        times = np.append(times[-MEMORY:], len(recent) + start + np.arange(block.shape[1]))
-        size = len(times) - 1
-        factor = unbroken[:size, :size] if is_unbroken(times) else model.factor(parameters, times)
-        block[:] = values[:, -1:] + continue_changes(factor, np.diff(values), len(paths), rng).cumsum(axis=1)
-        values = np.hstack([np.broadcast_to(values, (len(paths), values.shape[1])), block])[:, -MEMORY:]
+    def _continue_in_blocks(
+        self, recent: np.ndarray, paths: np.ndarray, variogram: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Fill `paths` (members, horizon). After the first block, each member continues a past of its own."""
+        times = np.flatnonzero(~np.isnan(recent))
+        values = recent[None, times]
+        for start in range(0, paths.shape[1], BLOCK):
+            block = paths[:, start : start + BLOCK]
+            times = np.append(times[-self.memory_ :], len(recent) + start + np.arange(block.shape[1]))
+            known, shape = np.full(len(values), values.shape[1] - 1), (len(paths) // len(values), block.shape[1])
+            drawn = continue_changes(factor_changes(variogram, times), np.diff(values), known, shape, rng)
+            block[:] = values[:, -1:] + drawn.reshape(block.shape).cumsum(axis=1)
+            values = np.hstack([np.broadcast_to(values, (len(paths), values.shape[1])), block])[:, -self.memory_ :]
+
+
+@from_format_1("StructuralForecaster")
+def _one_modelled_period(state: dict[str, Any]) -> dict[str, Any]:
+    periods = check_periods(state.pop("modelled_period_"))
+    return state | {"modelled_periods_": periods, "memory_": 200, "n_sweeps": 6}

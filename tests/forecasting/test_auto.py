@@ -165,7 +165,7 @@ class TestParts:
         steps = 2 * (level * np.eye(9) + slope * toeplitz(phi**lags) + drift)
         levels = white * np.eye(9) + persistent / (1 - rho) * toeplitz(rho**lags) + summing @ steps @ summing.T
         changes = np.diff(np.eye(9)[times], axis=0)
-        factor = StructuralModel(9, None).factor(parameters, times)
+        factor = StructuralModel(9, []).factor(parameters, times)
         assert_allclose(factor @ factor.T, changes @ levels @ changes.T, atol=1e-7)
 
     def test_the_structural_model_learns_a_random_walk(self):

@@ -50,8 +50,8 @@ class Candidates:
         period = self.period if self.period is None or self.period <= LONGEST_PERIOD else self._removable
         variants = [("structural", False), ("structural, log", "auto")][: 1 + self.takes_log]
         prior = (24 if self.wanders else 6) / len(variants)
-        quick = StructuralForecaster(period=period, n_sweeps=24, bounds=self.bounds, random_state=self.seed)
-        families = [Family(name, quick, [{"log": [log]}], prior, {"n_sweeps": 72}) for name, log in variants]
+        quick = StructuralForecaster(period=period, n_sweeps=3, bounds=self.bounds, random_state=self.seed)
+        families = [Family(name, quick, [{"log": [log]}], prior, {"n_sweeps": 6}) for name, log in variants]
         cycle = round(self.period) if self.period is not None and self.period <= LONGEST_PERIOD else 12
         windows = sorted({1, 2, 4, 8, cycle + 1, 2 * cycle + 1, 3 * max(cycle, 12) + 1})
         regressor, levels = GaussianConditionalPredictor(shrinkage="auto"), {"seasonal_spread": bool(self._removable)}

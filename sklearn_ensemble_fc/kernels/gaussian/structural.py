@@ -1,15 +1,20 @@
-"""A Gaussian model of a series with few parameters: noise, persistence, a wandering level and slope, and a season.
+"""A Gaussian model of a series with few parameters: noise, persistence, a wandering level and slope, and seasons.
 
 Each part is described by its variogram, g(k) = Var(x[t + k] - x[t]) / 2, which exists even where a covariance does
 not. The parts' variograms add, and give the covariance of the changes between observed values. That covariance is
 all that the likelihood and the conditioning need, so gaps cost nothing and the level is never estimated.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.linalg import lapack, toeplitz
+from scipy.linalg import lapack
 from scipy.special import expit
 
-# Prior mean and deviation of each parameter. The first seven are the logarithms of the parts' relative variances.
+from .population import sample_posterior
+from .toeplitz import symmetric_toeplitz, whiten
+
+# Prior mean and deviation of each parameter. The first five are the logarithms of the parts' relative variances.
 PRIOR = {
     "noise": (0.0, 2.5),
     "persistent": (-1.0, 2.5),
@@ -18,106 +23,138 @@ PRIOR = {
     "drift": (-4.0, 2.5),
     "persistence": (0.5, 1.2),  # the logit of the persistent part's lag-one correlation
     "slope_persistence": (2.0, 1.2),  # the same for the slope
+}
+SEASON_PRIOR = {
     "season": (0.0, 3.0),
     "season_change": (-2.0, 2.5),
     "smoothness": (1.5, 1.0),  # harmonic j of the season has a variance in proportion to j ** -smoothness
 }
-SEASON_MEMORY = 15  # cycles over which the changing part of the season forgets
+SEASON_MEMORY = 15  # cycles over which the changing part of a season forgets
 RECENT_SHARE = 0.5  # of the noise estimate that comes from the latest steps
 RECENT_STEPS = 18
 JITTER = 1e-9
 
 
 class StructuralModel:
-    """Variograms up to `n_lags`, as functions of the parameters in `PRIOR`."""
+    """Variograms up to `n_lags`, as functions of the parameters: `PRIOR`, then `SEASON_PRIOR` for each period."""
 
-    def __init__(self, n_lags: int, period: float | None) -> None:
+    def __init__(self, n_lags: int, periods: Sequence[float] | None) -> None:
         self.lags = np.arange(n_lags, dtype=float)
-        self.period = period
-        if period is not None:
-            self.harmonics = np.arange(1.0, int(period / 2) + 1)
-            self.waves = np.cos(2 * np.pi / period * np.outer(self.harmonics, self.lags))
-            self.fading = np.exp(-self.lags / (SEASON_MEMORY * period))
+        self.seasons = []
+        for period in periods or ():
+            harmonics = np.arange(1.0, int(period / 2) + 1)
+            waves = np.cos(2 * np.pi / period * np.outer(harmonics, self.lags))
+            self.seasons.append((harmonics, waves, np.exp(-self.lags / (SEASON_MEMORY * period))))
 
-    def variogram(self, parameters: np.ndarray) -> np.ndarray:
-        lags, (noise, persistent, level, slope, drift) = self.lags, np.exp(parameters[:5])
-        rho, phi = expit(parameters[5:7])
-        total = noise * (lags > 0) + persistent * (1 - rho**lags) / (1 - rho) + level * lags + drift * lags**2
-        total += slope * (lags * (1 + phi) / (1 - phi) - 2 * phi * (1 - phi**lags) / (1 - phi) ** 2)
-        if self.period is not None:
-            weights = self.harmonics ** -parameters[9]
-            wave = weights @ self.waves / weights.sum()
-            total += np.exp(parameters[7]) * (1 - wave) + np.exp(parameters[8]) * (1 - wave * self.fading)
+    @property
+    def prior(self) -> np.ndarray:
+        """The means and the deviations of the parameters, (2, parameters)."""
+        return np.array([*PRIOR.values(), *list(SEASON_PRIOR.values()) * len(self.seasons)]).T
+
+    def variograms(self, parameters: np.ndarray) -> np.ndarray:
+        """Return (sets, n_lags) for parameters (sets, ·)."""
+        lags, columns = self.lags, parameters.T[..., None]
+        noise, persistent, level, slope, drift = np.exp(columns[:5])
+        rho, phi = expit(columns[5:7])
+        total = noise * (lags > 0) - persistent / (1 - rho) * np.expm1(np.log(rho) * lags)
+        total += (level + slope * (1 + phi) / (1 - phi)) * lags + drift * lags**2
+        total += 2 * slope * phi / (1 - phi) ** 2 * np.expm1(np.log(phi) * lags)
+        own_columns = columns[len(PRIOR) :].reshape(len(self.seasons), len(SEASON_PRIOR), len(parameters), 1)
+        for (harmonics, waves, fading), (fixed, changing, smoothness) in zip(self.seasons, own_columns):
+            weights = harmonics**-smoothness
+            wave = weights / weights.sum(axis=1, keepdims=True) @ waves
+            total += np.exp(fixed) * (1 - wave) + np.exp(changing) * (1 - wave * fading)
         return total
 
     def factor(self, parameters: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return the Cholesky factor of the covariance of the changes between rising `times`."""
-        variogram = self.variogram(parameters)
-        if is_unbroken(times):  # the same matrix as below, which is then Toeplitz
-            covariance = toeplitz(np.diff(np.append(variogram[1], variogram[: len(times)]), 2))
+        return factor_changes(self.variograms(parameters[None])[0], times)
+
+    def log_likelihoods(self, parameters: np.ndarray, times: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """Return one for each set of parameters, with the scale integrated out; NaN if its covariance is singular."""
+        variograms = self.variograms(parameters)
+        if is_unbroken(times):
+            surprises, deviations = whiten(_autocovariances(variograms[:, : len(times)]), changes)
         else:
-            covariance = -np.diff(np.diff(variogram[np.abs(times - times[:, None])], axis=0), axis=1)
-        covariance.flat[:: len(covariance) + 1] *= 1 + JITTER
-        factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("The structural covariance is singular.")
-        return factor
+            surprises, deviations = np.full((2, len(parameters), len(changes)), np.nan)
+            for index, variogram in enumerate(variograms):
+                factor, failed = _cholesky(variogram, times)
+                if not failed:
+                    surprises[index], deviations[index] = lapack.dtrtrs(factor, changes, lower=True)[0], np.diag(factor)
+        return -np.log(deviations).sum(axis=1) - len(changes) / 2 * np.log((surprises**2).sum(axis=1))
 
 
 def is_unbroken(times: np.ndarray) -> bool:
     return bool(times[-1] - times[0] == len(times) - 1)
 
 
-def sample_parameters(values: np.ndarray, period: float | None, n_sweeps: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw parameters (sets, ·) from their posterior, by Metropolis steps on one at a time.
+def _autocovariances(variograms: np.ndarray) -> np.ndarray:
+    """Return those of the one-step changes, which are the second differences of the variogram."""
+    lagged = np.diff(np.concatenate([variograms[..., 1:2], variograms], axis=-1), 2)
+    lagged[..., 0] *= 1 + JITTER
+    return lagged
+
+
+def _cholesky(variogram: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, int]:
+    if is_unbroken(times):  # the same matrix as below, which is then Toeplitz
+        covariance = symmetric_toeplitz(_autocovariances(variogram[: len(times)]))
+    else:
+        covariance = -np.diff(np.diff(variogram.take(np.abs(times - times[:, None])), axis=0), axis=1)
+        covariance.flat[:: len(covariance) + 1] *= 1 + JITTER
+    return lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+
+
+def factor_changes(variogram: np.ndarray, times: np.ndarray) -> np.ndarray:
+    factor, failed = _cholesky(variogram, times)
+    if failed:
+        raise np.linalg.LinAlgError("The structural covariance is singular.")
+    return factor
+
+
+def sample_parameters(
+    values: np.ndarray, periods: Sequence[float], n_rounds: int, n_sets: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw parameters (n_sets, ·) from their posterior.
 
     On a short record many mixtures of the parts fit about equally well and forecast differently. Keeping several,
     and not just the likeliest, makes the spread honest and the forecast steadier.
     """
-    means, deviations = np.array(list(PRIOR.values())[: 7 if period is None else None]).T
     times = np.flatnonzero(~np.isnan(values))
-    changes, model = np.diff(values[times]), StructuralModel(len(values), period)
+    changes, model = np.diff(values[times]), StructuralModel(len(values), periods)
+    means, deviations = model.prior
     if not changes.any():
         return means[None]
     changes = changes / np.abs(changes).max()
-
-    def log_posterior(parameters: np.ndarray) -> float:
-        try:
-            factor = model.factor(parameters, times)
-        except np.linalg.LinAlgError:
-            return -np.inf
-        surprises = lapack.dtrtrs(factor, changes, lower=True)[0]
-        fit = -np.log(factor.diagonal()).sum() - len(changes) / 2 * np.log(
-            surprises @ surprises
-        )  # scale integrated out
-        return float(fit - 0.5 * (((parameters - means) / deviations) ** 2).sum())
-
-    current, height, chain = means, log_posterior(means), []
-    for _ in range(n_sweeps):
-        jumps = deviations * rng.standard_normal(len(means)) * rng.choice([0.25, 1.0], len(means))
-        for step, patience in zip(np.diag(jumps), rng.exponential(size=len(means))):
-            proposed = log_posterior(current + step)
-            if proposed + patience > height:
-                current, height = current + step, proposed
-        chain.append(current)
-    return np.array(chain[: n_sweeps // 3 : -3])  # the first third is spent finding the posterior
+    draws = sample_posterior(
+        lambda standard: model.log_likelihoods(means + deviations * standard, times, changes),
+        len(means),
+        n_rounds,
+        n_sets,
+        rng,
+    )
+    return means + deviations * draws
 
 
-def continue_changes(factor: np.ndarray, changes: np.ndarray, n_members: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw the changes (n_members, steps) that follow known ones, (1 or n_members, known), given their joint factor.
+def continue_changes(
+    factor: np.ndarray, changes: np.ndarray, known: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
+) -> np.ndarray:
+    """Draw (rows, members, steps) changes to follow the first `known` of each row, given their joint factor.
 
     With changes = factor @ surprises, the known changes fix the first surprises and the rest are drawn. Their size
     is estimated from the known ones, with more weight on the latest, since calm and rough spells last.
     """
-    known = changes.shape[1]
-    surprises = lapack.dtrtrs(factor[:known, :known], changes.T, lower=True)[0].T
-    weights = RECENT_SHARE * _fading(known, RECENT_STEPS) + (1 - RECENT_SHARE) / known
-    dof = max(3.0, 1 / (weights @ weights))
-    scales = np.sqrt(surprises**2 @ weights * dof / rng.chisquare(dof, n_members))
-    drawn = scales[:, None] * rng.standard_normal((n_members, len(factor) - known))
-    return surprises @ factor[known:, :known].T + drawn @ factor[known:, known:].T
-
-
-def _fading(count: int, memory: float) -> np.ndarray:
-    weights = np.exp(np.arange(-count, 0) / memory)
-    return weights / weights.sum()
+    (n_members, steps), width = shape, changes.shape[1]
+    ages = known[:, None] - np.arange(width)
+    seen = ages > 0
+    surprises = lapack.dtrtrs(factor[:width, :width], changes.T, lower=True)[0].T * seen
+    fading = np.exp(-np.abs(ages) / RECENT_STEPS) * seen
+    weights = RECENT_SHARE * fading / fading.sum(axis=1, keepdims=True) + (1 - RECENT_SHARE) * seen / known[:, None]
+    dof = np.maximum(3.0, 1 / (weights**2).sum(axis=1, keepdims=True))
+    variances = (surprises**2 * weights).sum(axis=1, keepdims=True) * dof / rng.chisquare(dof, (len(known), n_members))
+    drawn = np.sqrt(variances)[..., None] * rng.standard_normal((len(known), n_members, steps))
+    if (known == width).all():
+        rows = factor[width : width + steps]
+        return (surprises @ rows[:, :width].T)[:, None] + drawn @ rows[:, width : width + steps].T
+    future = known[:, None] + np.arange(steps)
+    means = np.take_along_axis(surprises @ factor[:, :width].T, future, axis=1)
+    return means[:, None] + drawn @ factor[future[:, None, :], future[:, :, None]]
