@@ -1,31 +1,133 @@
-"""Deciding whether a series has a fixed season, and how long it is."""
+"""Deciding which fixed seasons a series has."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import betainc, betaln
 
 from ..linalg import interpolate_gaps
 from ..spectra import periodogram
 from ..ssa.hankel import lag_products
+from .cycles import fit_cycle, fit_cycles, phases, seasonal_means
 
 MOST_HARMONICS = 6
 COMMON_PERIODS: list[float] = [4, 7, 12, 24, 52]
+YEARS = (365.2425, 365.2425 / 7)  # in days and in weeks
+MOST_SEASONS = 3
+SEARCHED_VALUES = 10_000  # the latest values, in which periods that no calendar suggests are looked for
+FINEST_BLOCKS = 48  # a cycle is tested on means of blocks, of which it holds at least this many
+SMALLEST_SHARE = 0.005  # of the errors' variance that a season must explain, however long the record
+MANY_CYCLES = 15  # with fewer of a period that nothing suggests,
+LEFT_OVER = 0.04  # the persistent part of what it leaves must be below this share of its variance
+
+
+def find_periods(values: np.ndarray, natural: list[float]) -> list[float]:
+    """Return the periods of the seasons, shortest first. Each is tested on what those already found leave.
+
+    First come the `natural` periods of the series' calendar, then whole periods near its spectral peaks and the
+    common ones of an unknown calendar. The less a period is expected, the more evidence it needs.
+    """
+    natural = [period for period in sorted(natural) if len(values) >= 2 * period]
+    found: list[float] = []
+    for period in natural:
+        if _adds_a_season(_without(values, found), period):
+            found.append(period)
+    # With nothing else to show, the calendar's shortest season is given the benefit of the doubt.
+    if (
+        not found
+        and natural
+        and (_is_smooth_cycle(values, natural[0], 0.04) or _changing_season(values, natural[:1], 1.5))
+    ):
+        found = natural[:1]
+    if found:
+        return found
+    values = values[-SEARCHED_VALUES:]
+    while len(found) < MOST_SEASONS and (period := _unexpected_season(values, found, not natural)):
+        found = sorted([*found, period])
+    return found
 
 
 def find_period(values: np.ndarray, natural: list[float]) -> float | None:
-    """Return the period of the season, if there is one. The less a period is expected, the more evidence it needs.
+    """Return the period of the longest season, if there is one."""
+    return max(find_periods(values, natural), default=None)
 
-    First come the `natural` periods of the series' calendar, then whole periods near its spectral peaks and the
-    common ones of an unknown calendar.
+
+def _without(values: np.ndarray, periods: list[float]) -> np.ndarray:
+    """Take the cycles out. If that leaves only rounding, return zeros."""
+    slots = [phases(np.arange(len(values)), period) for period in periods]
+    left = values - sum(cycle[own] for cycle, own in zip(fit_cycles(values, periods, slots), slots))
+    return left if np.nanstd(left) > 1e-9 * np.nanstd(values) else np.zeros(len(values))
+
+
+def _adds_a_season(values: np.ndarray, period: float) -> bool:
+    """Whether there is a smooth cycle, or else one of narrow features, such as a holiday or a weekend's hours."""
+    if not np.nanstd(values) > 0:
+        return False
+    narrow = period > 2 * MOST_HARMONICS + 1
+    return _is_smooth_cycle(values, period, 1e-3) or (narrow and _slot_p_value(values, period) < 1e-5)
+
+
+def _is_smooth_cycle(values: np.ndarray, period: float, false_alarm: float, size: int | None = None) -> bool:
+    """Test on the means of blocks of `size` values, which lets a short autoregression see far enough back."""
+    size = size or max(1, int(period / FINEST_BLOCKS))
+    blocks = values[len(values) % size :].reshape(-1, size)
+    counts = (~np.isnan(blocks)).sum(axis=1)
+    means = np.nansum(blocks, axis=1) / np.where(counts > 0, counts, np.nan)
+    needed = max(-np.log(false_alarm), SMALLEST_SHARE * len(means) / 2)
+    return bool(np.nanstd(means) > 0 and seasonal_evidence(means, period / size) > needed)
+
+
+def _slot_p_value(values: np.ndarray, period: float) -> float:
+    """Test whether the errors of a short autoregression differ in their mean from slot to slot."""
+    rows = sliding_window_view((values - np.nanmean(values)) / np.nanstd(values), 4)
+    steps = np.flatnonzero(~np.isnan(rows).any(axis=1))
+    slots = phases(steps, period)
+    n_slots = len(np.unique(slots))
+    if len(steps) < 1.5 * n_slots + 8:
+        return 1.0
+    design = np.column_stack([rows[steps, :-1], np.ones(len(steps))])
+    errors = rows[steps, -1] - design @ np.linalg.lstsq(design, rows[steps, -1], rcond=1e-9)[0]
+    if errors.var() < 1e-14:
+        return 1.0
+    left = errors - seasonal_means(errors, slots, round(period))[slots]
+    return float(betainc((len(steps) - n_slots) / 2, (n_slots - 1) / 2, min(1, left.var() / errors.var())))
+
+
+def _unexpected_season(values: np.ndarray, found: list[float], undated: bool) -> float | None:
+    """Return one more period, for a series whose calendar suggests none that it has."""
+    left = _without(values, found)
+    if not np.nanstd(left) > 0:
+        return None
+    for week in (7 * day for day in found if day % 24 == 0 and 7 * day not in found):
+        if len(values) >= 2 * week and _adds_a_season(left, week):
+            return week
+    # A season that changes leaves traces at its own harmonics and multiples, which are no new season.
+    peaks = [period for period in _peak_periods(left) if not any(_related(period, other) for other in found)]
+    peak = _fixed_season(left, peaks, 1e-3 / len(values))
+    if peak is not None and (peak in (*COMMON_PERIODS, *YEARS) or _keeps_time(left, peak)):
+        return peak
+    common = [period for period in COMMON_PERIODS if undated and not found and len(values) >= 2.5 * period]
+    return _fixed_season(values, common, 1e-3) or _changing_season(values, common, 2.5)
+
+
+def _related(one: float, other: float) -> bool:
+    """Whether one period is a multiple of the other, to within half a percent."""
+    short, long = sorted((one, other))
+    return abs(long - short * round(long / short)) < long / 200
+
+
+def _keeps_time(values: np.ndarray, period: float) -> bool:
+    """Whether a peak is a season's, and not that of a quasi-cycle, whose lengths vary as the sunspots' do.
+
+    Its strongest harmonic must stand out of an autoregression that sees a whole swing. A few swings can keep time by
+    chance, so then the fixed cycle must also leave little but noise.
     """
-    natural = [period for period in natural if len(values) >= 2 * period]
-    common = [] if natural else [period for period in COMMON_PERIODS if len(values) >= 2.5 * period]
-    return (
-        _fixed_season(values, natural, 0.04)
-        or _changing_season(values, natural, 1.5)
-        or _fixed_season(values, _peak_periods(values), 1e-3 / len(values))
-        or _fixed_season(values, common, 1e-3)
-        or _changing_season(values, common, 2.5)
-    )
+    cycle, left = fit_cycle(values, period)
+    harmonic = 1 + np.abs(np.fft.rfft(cycle))[1:].argmax()
+    size = max(1, int(period / harmonic / 8))
+    if not _is_smooth_cycle(values, period, 1e-3 / len(values), size):
+        return False
+    persistent = np.nansum(left[size:] * left[:-size]) / np.count_nonzero(~np.isnan(left))
+    return len(values) >= MANY_CYCLES * period or bool(persistent < LEFT_OVER * cycle.var())
 
 
 def seasonal_evidence(values: np.ndarray, period: float, beyond: float | None = None) -> float:
@@ -75,7 +177,7 @@ def _fixed_season(values: np.ndarray, periods: list[float], false_alarm: float) 
         return None
     best = max(shown, key=evidence.__getitem__)
     # A multiple of the true period fits as well as it does, so it must add something of its own.
-    divisors = (period for period in shown if period < best and best % period == 0)
+    divisors = (period for period in shown if period < best and _related(period, best))
     return next((period for period in divisors if seasonal_evidence(values, best, period) < -np.log(1e-4)), best)
 
 
@@ -104,4 +206,5 @@ def _peak_periods(values: np.ndarray) -> list[float]:
     in_values = power[peaks] / np.sin(np.pi * frequencies[peaks]) ** 2
     strongest = np.union1d(peaks[np.argsort(-power[peaks])[:3]], peaks[np.argsort(-in_values)[:3]])
     lengths = np.outer(1 / frequencies[strongest], [1, 2, 3, 4]).round().astype(int)
-    return [period for period in np.unique(lengths).tolist() if 2 <= period <= len(values) / 2.5]
+    years = [year for year in YEARS if (np.abs(lengths / year - 1) < 0.02).any()]
+    return [period for period in [*np.unique(lengths).tolist(), *years] if 2 <= period <= len(values) / 2.5]
