@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from ._indexes import pack, unpack
+
 FORMAT_VERSION = 2
 MOST_CACHED = 64
 
@@ -20,7 +22,7 @@ def from_format_1(name: str) -> Callable[[Any], Any]:
 
 
 class Versioned:
-    """Stamps pickled state with its format, migrates it on load, and keeps `_cache` out of the file."""
+    """Stamps pickled state with its format, migrates it on load, and keeps `_cache` and pandas out of the file."""
 
     def _cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
         """Return something derived from fitted state, such as a tree, building it on first use."""
@@ -36,7 +38,7 @@ class Versioned:
         self.__dict__["_cache"] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in self.__dict__.items() if name != "_cache"}
+        state = {name: pack(value) for name, value in self.__dict__.items() if name != "_cache"}
         return state | {"_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -53,4 +55,4 @@ class Versioned:
             # A parameter added since then takes its default, which must leave the old behaviour as it was.
             parameters = inspect.signature(type(self)).parameters
             state = {name: parameter.default for name, parameter in parameters.items()} | state
-        self.__dict__.update(state)
+        self.__dict__.update({name: unpack(value) for name, value in state.items()})

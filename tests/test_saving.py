@@ -4,13 +4,16 @@ import sys
 from pathlib import Path
 
 import joblib
+import numpy as np
+import pandas as pd
 import pytest
 import saved_models
 import skops.io
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import outputs
 
-from sklearn_ensemble_fc import _saving
+from sklearn_ensemble_fc import Forecast, _saving
 
 HERE = Path(__file__).parent
 
@@ -45,18 +48,40 @@ def test_a_new_process_gives_identical_forecasts(models, tmp_path):
 
 def test_skops_saves_and_loads(models):
     for saved in models.values():
-        if not hasattr(subject(saved), "fit"):
-            continue
         file = skops.io.dumps(subject(saved))
         loaded = skops.io.loads(file, trusted=skops.io.get_untrusted_types(data=file))
         assert_same((loaded, saved[1]) if isinstance(saved, tuple) else loaded, outputs(saved))
 
 
-def test_no_fitted_model_saves_a_tree_or_a_pandas_object(models):
-    for saved in models.values():
+def test_no_tree_or_pandas_object_is_saved(models):
+    for name, saved in models.items():
         outputs(saved)  # builds the caches
-    for model in filter(lambda model: hasattr(model, "fit"), map(subject, models.values())):
-        assert not any(name in pickle.dumps(model) for name in (b"scipy", b"pandas", b"_cache"))
+        assert not any(word in pickle.dumps(subject(saved)) for word in (b"scipy", b"pandas", b"_cache")), name
+
+
+INDEXES = saved_models.CALENDARS | {
+    "named": pd.date_range("2000", periods=3, unit="s", name="when"),
+    "clock going back": pd.date_range("2021-10-31", periods=6, freq="h", tz="dateutil/Europe/Paris"),
+    "fixed offset": pd.to_datetime(["2001-01-01T00:00-03:30", "2001-01-05T00:00-03:30"]),
+    "before 1677": pd.DatetimeIndex(np.array(["1500", "1501"], dtype="M8[s]")),
+    "words": pd.Index(["wet", "dry"]),
+    "positions": pd.RangeIndex(3),
+    "360 days": xr.date_range("0001-02-29", periods=3, calendar="360_day", use_cftime=True),
+}
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_a_result_keeps_its_index_through_skops(index):
+    file = skops.io.dumps(Forecast(np.ones((2, len(index))), index))
+    loaded = skops.io.loads(file, trusted=["sklearn_ensemble_fc.results.forecast.Forecast"]).index
+    pd.testing.assert_index_equal(loaded, index, exact="equiv")
+    assert [type(label) for label in loaded] == [type(label) for label in index]
+    assert getattr(loaded, "freq", None) == getattr(index, "freq", None)
+
+
+def test_an_index_with_no_plain_form_is_pickled_whole():
+    index = pd.bdate_range("2020-12-23", periods=4, freq="C", holidays=["2020-12-25"])
+    assert pickle.loads(pickle.dumps(Forecast(np.ones((2, 4)), index))).index.freq == index.freq
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
