@@ -16,6 +16,7 @@ from .results.backtest import Backtest
 from .results.decomposition import Decomposition
 from .results.forecast import Forecast, ForecastCollection
 from .results.red_noise import RedNoiseTest
+from .series.layout import RowLayout
 from .series.windows import make_windows
 from .workflows.backtest import backtest
 from .workflows.many import forecast_many
@@ -37,6 +38,7 @@ __all__ = [
     "LocalPolyEnsemble",
     "LocalPolyRegressor",
     "RedNoiseTest",
+    "RowLayout",
     "SSADecomposer",
     "SeriesForecaster",
     "backtest",
