@@ -1,6 +1,8 @@
 import ast
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -43,6 +45,15 @@ def test_imports_point_down_and_use_public_names():
             elif top != PACKAGE.name:
                 assert not any(name.startswith("_") for name in rest), (path, rest)
                 assert top != "sklearn" or layer != "kernels", path
+
+
+def test_every_lower_bound_is_among_the_oldest_versions_tested():
+    root = Path(__file__).parent.parent
+    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [project["optional-dependencies"][extra] for extra in ("plot", "pandas", "xarray")]
+    bounds = [name for names in (project["dependencies"], *extras) for name in names if ">=" in name]
+    pinned = re.findall(r"^(\S+)==(\S+)\.\*$", (root / ".ci" / "oldest.txt").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(bounds) == [f"{name}>={version}" for name, version in pinned]
 
 
 def test_importing_loads_no_extra():
