@@ -1,25 +1,38 @@
-"""What forecasters of a single series share: reading it, placing a later history in time, and scoring."""
+"""What forecasters share: reading a series or a frame, starting from a later history, scenarios, and scoring."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.metadata_routing import UNUSED
 
+from .._notices import warn
 from .._saving import Versioned
-from .._validation import Bounds, Seed, check_bounds, check_count, check_ensemble_size, make_rng
+from .._validation import Bounds, Seed, all_or_nothing, check_bounds, check_count, check_ensemble_size, make_rng
+from ..exceptions import SkippedWarning
 from ..kernels.blocks import one_blas_thread
 from ..kernels.scores import crps_values
-from ..results.forecast import Forecast
+from ..results.forecast import Forecast, ForecastCollection
+from ..series.alignment import append, place_history, start_of
 from ..series.calendars import show
-from ..series.reading import read_series
+from ..series.columns import read_columns
 from ..series.record import Record
+from .scenarios import continued, observed_future, past_traces, read_scenarios
+from .splits import steps_skipped
 
 
 class Forecaster(Versioned, BaseEstimator, ABC):
-    """Base of the forecasters. A subclass writes `_fit` and `_paths`, and sets `period_`."""
+    """Base of the forecasters. A subclass writes `_fit` and `_paths`, and sets `period_`.
+
+    One that takes frames has the parameters `target` and `known`. One with a `horizon` forecasts that far by default.
+    """
+
+    # scikit-learn would take any argument not named X or y for metadata to route.
+    __metadata_request__fit: ClassVar = {"series": UNUSED}
+    __metadata_request__score: ClassVar = {"following": UNUSED}
 
     bounds: Bounds
     random_state: Seed
@@ -40,52 +53,83 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         """
 
     def fit(self, series: Any, y: None = None) -> Self:
-        """Learn from a 1-D series: a list, an array, or a pandas or polars series. `y` must be None."""
+        """Learn from a series, or from a frame if there is a `target`. `y` must be None."""
         _refuse_y(y)
-        record = read_series(series)
+        record = self._read(series)
         self._check_values(record)
-        with one_blas_thread():
+        with all_or_nothing(self), one_blas_thread():
             self._fit(record)
         self.series_ = record
         return self
 
-    def forecast(self, horizon: int, history: Any = None, n_members: int = 500, random_state: Seed = None) -> Forecast:
+    def update(self, new: Any) -> Self:
+        """Add the values that have come in since, so that forecasts start after them. Nothing is fitted again.
+
+        Values without dates follow on directly. A revised value replaces the one held, and steps that are skipped
+        become a gap, each with a warning.
+        """
+        self._check_fitted()
+        record = append(self.series_, new)
+        self._check_values(record)
+        self.series_ = record
+        return self
+
+    def forecast(
+        self,
+        horizon: int | None = None,
+        history: Any = None,
+        n_members: int = 500,
+        random_state: Seed = None,
+        *,
+        future: Any = None,
+    ) -> Any:
         """Forecast the `horizon` steps that follow the training series, or `history`, with no refit.
 
         Parameters
         ----------
-        horizon : int
-        history : series, optional
+        horizon : int, optional
+            By default the forecaster's own, if it has one.
+        history : series or frame, optional
             Newer values to start from. With a seasonal model it needs dates, or must start where the training
             series started.
         n_members : int, default=500
         random_state : int, Generator, RandomState or None
             None uses the forecaster's own `random_state`.
+        future : frame, list of frames, ForecastCollection or "climatology", optional
+            The `known` columns over the horizon, matched by date if they have dates. Of S scenarios, or members of a
+            collection, member j follows number j mod S. "climatology" takes them from this date in past years.
+
+        Returns
+        -------
+        forecast : Forecast, or ForecastCollection if `target` is a list
+            Member j of every forecast in a collection belongs to the same joint future.
         """
-        check_is_fitted(self, "series_")
-        check_ensemble_size(check_count(n_members, "n_members"), check_count(horizon, "horizon"))
+        self._check_fitted()
+        horizon = check_count(getattr(self, "horizon", None) if horizon is None else horizon, "horizon")
+        check_ensemble_size(len(self.series_.having("target")), check_count(n_members, "n_members"), horizon)
         record, shift = (self.series_, 0) if history is None else self._place(history)
-        rng = make_rng(random_state, *self._seeds())
-        with one_blas_thread():
-            members = self._paths(record, shift, np.array([len(record)]), horizon, n_members, rng)
-        if not np.isfinite(members).all():
-            raise ValueError(f"The forecast overflows within {horizon} steps. Shorten the horizon, or give bounds.")
-        shown = record.part(max(0, len(record) - max(3 * horizon, 36)), len(record))
-        return Forecast(members[0, 0], history=shown)
+        members = self._members(record, shift, horizon, n_members, self._rng(random_state), future)
+        forecasts = self._label(members, record)
+        return forecasts if self._joint else next(iter(forecasts.values()))
 
     def score(self, following: Any, y: None = None) -> float:
-        """Return minus the mean CRPS on the values that follow the training series, so that higher is better."""
+        """Return minus the mean CRPS on the values that follow the training series, so that higher is better.
+
+        A frame's known columns are taken as observed. Each of several targets is scored in its own deviations.
+        """
         _refuse_y(y)
-        check_is_fitted(self, "series_")
-        record = read_series(following, self.series_.calendar)
-        skipped = self._start_of(record) - len(self.series_) if record.dated else 0
-        if skipped < 0:
-            raise ValueError(
-                f"score needs values after the training series, which ends at {show(self.series_.index[-1])}; got "
-                f"values from {show(record.index[0])}. In a search, use cv=TimeSeriesSplit()."
-            )
-        members = self.forecast(skipped + len(record)).members[:, skipped:]
-        return -float(np.nanmean(crps_values(record.values, members.T)))
+        self._check_fitted()
+        record = read_columns(following, like=self.series_)
+        skipped = self._steps_before(record)
+        outcomes = record.table("target")[: _steps_with_known(record, skipped)]
+        future = record if record.having("known") else None
+        check_ensemble_size(outcomes.shape[1], 500, skipped + len(outcomes))
+        members = self._members(self.series_, 0, skipped + len(outcomes), 500, self._rng(None), future)
+        scores = np.array([crps_values(own, paths[:, skipped:].T) for own, paths in zip(outcomes.T, members)])
+        if len(scores) > 1:
+            deviations = np.nanstd(self.series_.table("target"), axis=0)
+            scores /= np.where(deviations > 0, deviations, 1)[:, None]
+        return -float(np.nanmean(scores))
 
     @property
     def periods_(self) -> list[float]:
@@ -96,49 +140,110 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         """Set `periods_`, and `period_` to the longest of them."""
         self._periods, self.period_ = periods, max(periods, default=None)
 
+    @property
+    def _joint(self) -> bool:
+        """Whether forecasts are collections: a list of one target gives one too."""
+        target = getattr(self, "target", None)
+        return len(self.series_.having("target")) > 1 or (np.iterable(target) and not isinstance(target, str))
+
+    def _read(self, data: Any, name: str | None = None) -> Record:
+        """Read a series, or a frame whose columns take the roles that this forecaster gives them."""
+        return read_columns(data, getattr(self, "target", None), getattr(self, "known", None), name=name)
+
+    def _place(self, history: Any) -> tuple[Record, int]:
+        """Read a history, and find how many steps after the start of the training series it starts."""
+        record = read_columns(history, like=self.series_)
+        self._check_values(record)
+        return place_history(record, self.series_, self.period_)
+
+    def _steps_before(self, following: Record) -> int:
+        """Return how many steps lie between the training series and values to be scored."""
+        if not following.dated:
+            return steps_skipped(len(self.series_), len(following))
+        skipped = start_of(following, self.series_) - len(self.series_)
+        if skipped < 0:
+            raise ValueError(
+                f"score needs values after the training series, which ends at {show(self.series_.index[-1])}; got "
+                f"values from {show(following.index[0])}. In a search, use cv=TimeSeriesSplit()."
+            )
+        return skipped
+
+    def _members(
+        self, history: Record, shift: int, horizon: int, n_members: int, rng: np.random.Generator, future: Any = None
+    ) -> np.ndarray:
+        """Return (targets, n_members, horizon) from the end of a history. `future` may also be a record."""
+        origins, records = np.array([len(history)]), [history]
+        if future is not None or history.having("known"):
+            scenarios = self._scenarios(history, shift, horizon, future)[:n_members]
+            records = [continued(history, scenario) for scenario in scenarios]
+        members = np.empty((len(history.having("target")), n_members, horizon))
+        with one_blas_thread():
+            for index, record in enumerate(records):
+                own = members[:, index :: len(records)]
+                own[:] = self._paths(record, shift, origins, horizon, own.shape[1], rng)[:, 0]
+        return _finite(members)
+
+    def _members_from(
+        self, record: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return (targets, origins, n_members, horizon) from many origins at once, with known columns as observed."""
+        if record.having("known"):
+            for origin in origins:
+                observed_future(record, origin, horizon)
+        with one_blas_thread():
+            return _finite(self._paths(record, shift, origins, horizon, n_members, rng))
+
+    def _scenarios(self, history: Record, shift: int, horizon: int, future: Any) -> list[np.ndarray]:
+        if isinstance(future, str) and future != "climatology":
+            raise ValueError(f"future must be a frame, a list of frames or 'climatology'; got {future!r}.")
+        if not isinstance(future, str) or not history.having("known"):
+            return read_scenarios(history, future, horizon)
+        # A short, late history has no past years of its own, but the training series does.
+        earlier = self.series_.padded(shift).part(0, shift) if shift > 0 else history.part(0, 0)
+        return past_traces(history, earlier.table("known"), horizon, self.periods_)
+
+    def _label(self, members: np.ndarray, history: Record) -> ForecastCollection:
+        """Return each target's members as a forecast that follows the history."""
+        shown = history.part(max(0, len(history) - max(3 * members.shape[-1], 36)), len(history))
+        return ForecastCollection(
+            (column.name, Forecast(own, history=shown.alone(column)))
+            for column, own in zip(shown.having("target"), members)
+        )
+
     def _can_start(self, history: Record, origins: np.ndarray) -> bool:
         """Whether the history before each origin is enough to forecast from."""
         return True
+
+    def _rng(self, random_state: Seed) -> np.random.Generator:
+        """Return a generator for the seed of a call, else for the forecaster's, else for one inside it."""
+        seed = self.random_state if random_state is None else random_state
+        return make_rng(*self._seeds()) if seed is None else make_rng(seed)
 
     def _seeds(self) -> list[Seed]:
         """List the forecaster's own seed, then any of the estimators inside it."""
         inner = [value for name, value in self.get_params().items() if name.endswith("__random_state")]
         return [self.random_state, *inner]
 
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit(series) first.")
+
     def _check_values(self, record: Record) -> None:
+        if self.bounds is None:
+            return
         low, high = check_bounds(self.bounds)
-        outside = (record.values < low) | (record.values > high)
-        record.refuse(outside, f"outside bounds={self.bounds}. Correct the value, or widen the bounds.")
+        for column in record.having("target"):
+            outside = (column.values < low) | (column.values > high)
+            problem = f"outside bounds={self.bounds}. Correct the value, or widen the bounds."
+            record.alone(column).refuse(outside, problem)
 
-    def _place(self, history: Any) -> tuple[Record, int]:
-        """Read a history, and find how many steps after the start of the training series it starts."""
-        record, training = read_series(history, self.series_.calendar), self.series_
-        self._check_values(record)
-        if record.dated and (training.dated or record.calendar.unit == "integer"):
-            return record, self._start_of(record)
-        if _same_start(record.values, training.values):
-            return record if record.dated else Record(record.values, training.calendar, training.dated, record.name), 0
-        if self.period_ is not None:
-            raise ValueError(
-                f"With period={self.period_:g}, an undated history must start where the training series started, "
-                "since its phase in the season is otherwise unknown; this one's first values differ. Pass the whole "
-                "series so far, or give dates to both."
-            )
-        return record, 0
-
-    def _start_of(self, record: Record) -> int:
-        steps, valid = self.series_.calendar.locate(record.calendar.labels(np.arange(min(len(record), 3))))
-        if not valid.all() or (np.diff(steps) != 1).any():
-            got, known = (", ".join(map(show, series.part(0, 3).index)) for series in (record, self.series_))
-            raise ValueError(
-                f"These times ({got}, ...) are not on the calendar of the training series ({known}, ...). Give both "
-                "the same spacing and kind of index."
-            )
-        return int(steps[0])
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "series_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.one_d_array, tags.input_tags.two_d_array, tags.input_tags.allow_nan = True, False, True
+        tags.input_tags.one_d_array, tags.input_tags.allow_nan = True, True
+        tags.input_tags.two_d_array = getattr(self, "target", None) is not None
         return tags
 
 
@@ -153,16 +258,32 @@ def check_forecaster(forecaster: Any) -> None:
 def _refuse_y(y: Any) -> None:
     if y is not None:
         raise ValueError(
-            "A forecaster takes one series, and would ignore y or covariates. Pass the series alone; for a model of "
-            "X and y, use a regressor such as GaussianConditionalPredictor."
+            "A forecaster takes one series, and would ignore y. Pass the series alone. For covariates, pass one frame "
+            "and name its target; for a model of X and y, use a regressor such as GaussianConditionalPredictor."
         )
 
 
-def _same_start(history: np.ndarray, training: np.ndarray) -> bool:
-    """Whether most of the overlap agrees, so that revised values pass. A common value, such as zero, proves nothing."""
-    size = min(len(history), len(training))
-    history, overlap = history[:size], training[:size]
-    tolerance, usual = 1e-4 * np.nanstd(training), np.nanmedian(training)
-    telling = (np.abs(history - usual) > tolerance) | (np.abs(overlap - usual) > tolerance)
-    telling &= ~np.isnan(history + overlap)
-    return not telling.any() or bool(np.mean(np.abs(history - overlap)[telling] <= tolerance) > 0.75)
+def _steps_with_known(following: Record, skipped: int) -> int:
+    """Return how many steps can be scored: those before the first gap in a known column."""
+    if skipped and following.having("known"):
+        raise ValueError(
+            f"The known columns are missing for the {skipped} steps between the training series and the values to "
+            "score. Use a splitter with no gap."
+        )
+    gaps = np.isnan(following.table("known")).any(axis=1)
+    if not gaps.any():
+        return len(following)
+    steps = int(gaps.argmax())
+    if np.isnan(following.values[:steps]).all():
+        return len(following)  # nothing is left to score, and reading the future will name the gap
+    where = following.calendar.describe(steps)
+    warn(f"A known column has a gap at {where}, so only the {steps} steps before it are scored.", SkippedWarning, 3)
+    return steps
+
+
+def _finite(members: np.ndarray) -> np.ndarray:
+    if not np.isfinite(members).all():
+        raise ValueError(
+            f"The forecast overflows within {members.shape[-1]} steps. Shorten the horizon, or give bounds."
+        )
+    return members
