@@ -78,6 +78,18 @@ def check_levels(levels: Any, name: str) -> np.ndarray:
     return levels
 
 
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
+    """Return a weight for each row, or None if there are none."""
+    if sample_weight is None:
+        return None
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.shape not in ((), (n_rows,)):
+        raise ValueError(f"sample_weight must hold one number for each of {n_rows} rows; got shape {weights.shape}.")
+    if not ((weights >= 0) & (weights <= MAX_MAGNITUDE)).all() or not weights.any():
+        raise ValueError("sample_weight must be finite and not negative, and the weights must not all be zero.")
+    return np.full(n_rows, weights)
+
+
 def central_levels(level: float) -> list[float]:
     """Return the two quantile levels that bound a central interval."""
     level = float(check_levels(level, "level"))

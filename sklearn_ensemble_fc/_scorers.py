@@ -1,0 +1,65 @@
+"""Scorers for scikit-learn's searches, which reach through its wrappers. Users import them from `metrics`."""
+
+from typing import Any
+
+import numpy as np
+
+from ._composite import Unwrapped, require_ensemble
+from ._validation import check_weights, make_rng
+from .kernels.blocks import LARGEST_BLOCK, blocks
+from .kernels.scores import crps_values
+
+SCORER_MEMBERS = 200
+
+
+def crps_scorer(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    """Score by minus the CRPS, for ``scoring=``. It reaches through Pipelines, searches and other wrappers.
+
+    It draws 200 members from a fixed seed, so that candidates meet the same random numbers, and takes the fair CRPS.
+    A forecaster is given its own `score`.
+    """
+    inner = Unwrapped.of(estimator)
+    if hasattr(inner.model, "forecast"):
+        if sample_weight is not None:
+            raise ValueError("A forecaster's score takes no sample_weight.")
+        return float(inner.model.score(inner.transform(X), y))
+    X = require_ensemble(inner, "crps_scorer").transform(X)
+    outcomes, rng = _read_outcomes(y, np.shape(X)[0]), make_rng(0)
+    rows, scores = X.iloc if hasattr(X, "iloc") else X, np.empty(len(outcomes))
+    # Draws follow the blocks, so these must not change with the memory setting.
+    for block in blocks(len(outcomes), SCORER_MEMBERS * outcomes[0].nbytes, LARGEST_BLOCK):
+        members = np.atleast_3d(inner.members(rows[block], SCORER_MEMBERS, int(rng.integers(2**31))))
+        if members.shape[2] != outcomes.shape[1]:
+            raise ValueError(f"y has {outcomes.shape[1]} column(s), but the model predicts {members.shape[2]}.")
+        if not np.isfinite(members).all():
+            raise ValueError(f"{type(inner.model).__name__} drew members that are NaN or infinite.")
+        scores[block] = crps_values(outcomes[block], members, fair=True).mean(axis=1)
+    return -float(np.average(scores, weights=check_weights(sample_weight, len(scores))))
+
+
+def _read_outcomes(y: Any, n_rows: int) -> np.ndarray:
+    outcomes = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
+    if outcomes.ndim not in (1, 2) or len(outcomes) != n_rows or not outcomes.size:
+        raise ValueError(f"crps_scorer needs y, with what followed each of {n_rows} rows; got shape {outcomes.shape}.")
+    if not np.isfinite(outcomes).all():
+        row = np.argwhere(~np.isfinite(outcomes))[0, 0]
+        raise ValueError(f"y holds NaN or infinity in row {row}. Leave such rows out before scoring.")
+    return outcomes.reshape(n_rows, -1)
+
+
+def gcv_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
+    """Score by minus the generalized cross-validation error of the fit, for ``scoring=``.
+
+    GCV is found while fitting, so search with one split that trains on all rows. `y` plays no part. `X` serves only
+    under a `TransformedTargetRegressor`, to bring the error back to the units of `y`.
+    """
+    inner = Unwrapped.of(estimator)
+    if not hasattr(inner.model, "gcv_"):
+        got = type(inner.model).__name__
+        raise ValueError(f"gcv_scorer needs a fitted local polynomial, which has gcv_; got {got}.")
+    if not inner.target_transformers:
+        return -float(inner.model.gcv_)
+    if X is None:
+        raise ValueError("Under a TransformedTargetRegressor, gcv_scorer needs X to bring the error back to y's units.")
+    centres, half = inner.model.predict(inner.transform(X)).reshape(len(X), -1), np.sqrt(inner.model.gcv_) / 2
+    return -float(np.mean((inner.restore(centres + half) - inner.restore(centres - half)) ** 2))
