@@ -1,52 +1,63 @@
-"""Forecasting a series with any regressor."""
+"""Forecasting a series, or the targets of a frame, with any regressor."""
 
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
-from .._composite import unwrap
+from .._composite import Unwrapped, frozen_inside
 from .._notices import warn
-from .._validation import Bounds, Seed, check_bounds, check_choice, check_count, draw_seed, make_rng
-from ..estimators.base import Draw
+from .._saving import from_format_1
+from .._validation import Bounds, Seed, check_bounds, check_choice, check_count, check_ensemble_size
 from ..exceptions import RunawayWarning
 from ..results.analogs import AnalogMatches
-from ..series.record import Record
-from ..series.windows import cut_windows, window_starts
-from .adjustment import Adjustment, check_period
+from ..series.columns import with_future
+from ..series.layout import RowLayout
+from ..series.record import Record, Role
+from ..series.seasons import Season, check_periods
+from ..series.windows import ROLES, complete_starts, cut_rows, layout_of, phase_columns, require_rows
+from .adjustment import Adjustment
 from .base import Forecaster
-from .containment import Envelope, contain
-from .stepping import conditions_around_gaps, forward_residuals, has_ensemble, make_draw
+from .containment import Envelope
+from .drawing import conditions_around_gaps, fit_regressor, forward_residuals, make_draw, prepared_copy
+from .standardizing import Standardized
+from .stepping import Limits, Stepper, changes
 
 RUNAWAY_SHARE = 0.1  # warn when more paths than this had to be contained
 
 
 class SeriesForecaster(Forecaster):
-    """Fits a regressor to the windows of one series, and feeds its draws back to make whole paths.
+    """Fits a regressor to the windows of a series or a frame, and feeds its draws back to make whole paths.
 
     The series goes through the logarithm, then seasonal adjustment, then differencing; paths come back the
-    other way. Paths that run away are contained, with a warning if more than a tenth do.
+    other way. Paths that run away are contained, with a warning if more than a tenth do. The columns of a
+    frame are standardized, and those not known in advance are forecast jointly with the targets.
 
     Parameters
     ----------
     estimator : regressor, Pipeline or search
         One without `predict_ensemble` gets its spread from out-of-sample residuals.
     window : int
-        Past values in each row.
+        Past values of each column in a row.
     block : int, default=1
         Steps that one prediction covers: 1 iterates, and the horizon forecasts directly.
-    period : float or None, default=None
-        Steps in a seasonal cycle, which is taken out and put back. It need not be whole: 365.25 for days.
+    target : name, list of names or None, default=None
+        The columns of a frame to forecast. A list gives a `ForecastCollection` of joint members.
+    known : name, list of names or None, default=None
+        Columns whose values over the horizon will be given as `future`. The others are seen up to the origin only.
+    period : float, sequence of floats or None, default=None
+        Steps in each seasonal cycle, which is taken out and put back. It need not be whole: 365.25 for days.
     difference : bool, default=False
-        Model the changes from step to step.
+        Model the targets' changes from step to step.
     log : bool or "auto", default=False
         Model the logarithm. "auto" takes that of the series plus an offset, which it chooses so as to even out the
-        errors. That allows any values, and may come to no logarithm at all.
+        errors. That allows any values, and may come to no logarithm at all. With either, past-only columns get "auto".
     seasonal_spread : bool, default=False
         With a `period`, also even out a spread that differs by season. For series without a trend.
+    seasonal_dynamics : bool, default=False
+        With a `period`, end each row with its phase. The Gaussian model's coefficients and spread then vary smoothly
+        with the season, and analogs come from the same part of it.
     bounds : (low, high) or None, default=None
-        Physical limits. Paths are clipped to them at every step. None leaves a side open.
+        Physical limits of the targets. Paths are clipped to them at every step. None leaves a side open.
     random_state : int, Generator, RandomState or None, default=None
         None falls back on the regressor's own.
 
@@ -54,8 +65,12 @@ class SeriesForecaster(Forecaster):
     ----------
     estimator_ : estimator
         The fitted copy.
-    residuals_ : ndarray of shape (rows, block), or None
+    layout_ : RowLayout
+        The rows that it was given.
+    residuals_ : ndarray of shape (rows, outputs), or None
         The out-of-sample residuals, if they are needed.
+    periods_ : list of float
+        The seasons in use, shortest first. `period_` is the longest, or None.
 
     Examples
     --------
@@ -71,36 +86,48 @@ class SeriesForecaster(Forecaster):
         window: int,
         *,
         block: int = 1,
-        period: float | None = None,
+        target: Any = None,
+        known: Any = None,
+        period: Any = None,
         difference: bool = False,
         log: bool | str = False,
         seasonal_spread: bool = False,
+        seasonal_dynamics: bool = False,
         bounds: Bounds = None,
         random_state: Seed = None,
     ) -> None:
         self.estimator = estimator
         self.window = window
         self.block = block
+        self.target = target
+        self.known = known
         self.period = period
         self.difference = difference
         self.log = log
         self.seasonal_spread = seasonal_spread
+        self.seasonal_dynamics = seasonal_dynamics
         self.bounds = bounds
         self.random_state = random_state
 
     @property
+    def adjustment_(self) -> Any:
+        """What is done to the first target before it is modelled."""
+        return self.adjustments_[0]
+
+    @property
     def _memory(self) -> int:
         """How many values of the series make one window."""
-        return self.window + int(self.difference)
+        return self.layout_.window + int(self.difference)
 
     def _check_params(self) -> None:
         check_count(self.window, "window")
         check_count(self.block, "block")
         check_choice(self.difference, "difference", (False, True))
         check_choice(self.log, "log", (False, True, "auto"))
-        check_choice(self.seasonal_spread, "seasonal_spread", (False, True))
-        if self.seasonal_spread and check_period(self.period) is None:
-            raise ValueError("seasonal_spread=True needs a period.")
+        for name in ("seasonal_spread", "seasonal_dynamics"):
+            check_choice(getattr(self, name), name, (False, True))
+            if getattr(self, name) and not check_periods(self.period):
+                raise ValueError(f"{name}=True needs a period.")
         if not (hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")):
             raise ValueError(f"estimator must be a regressor, with fit and predict; got {self.estimator!r}.")
 
@@ -108,42 +135,111 @@ class SeriesForecaster(Forecaster):
         self._check_params()
         super()._check_values(record)
         if self.log and self.log != "auto":
-            record.refuse(record.values <= 0, "but log=True needs values above zero. Use log='auto' or log=False.")
+            for target in map(record.alone, record.having("target")):
+                target.refuse(target.values <= 0, "but log=True needs values above zero. Use log='auto' or log=False.")
 
     def _fit(self, record: Record) -> None:
-        self.period_ = check_period(self.period)
-        self.adjustment_ = Adjustment.learn(record, self.log, self.period_, with_spread=self.seasonal_spread)
-        levels = self.adjustment_.apply(record.values, np.arange(len(record)))
-        modelled = np.diff(levels, prepend=np.nan) if self.difference else levels
-        self.window_starts_ = window_starts(modelled, self.window, self.block, min_rows=2, lost=int(self.difference))
-        X, y = cut_windows(modelled, self.window_starts_, self.window, self.block)
-        self.estimator_ = self._seeded_copy().fit(X, y)
-        self.residuals_ = None if has_ensemble(self.estimator_) else forward_residuals(self.estimator_, X, y)
-        self.envelope_ = Envelope.around(record.values, self.adjustment_)
+        self._prepare(record)
+        self.window_starts_, X, y = self._rows(record)
+        require_rows(record, self.layout_, len(X), least=2, lost=int(self.difference))
+        self._fit_rows(X, y)
 
-    def _seeded_copy(self) -> Any:
-        """Clone the regressor. If the forecaster has a seed, so must a random forest inside it."""
-        estimator = clone(self.estimator)
-        if self.random_state is not None:
-            params, seed = estimator.get_params(), draw_seed(make_rng(self.random_state))
-            unseeded = [name for name in params if name.rpartition("__")[2] == "random_state" and params[name] is None]
-            if unseeded:
-                estimator.set_params(**dict.fromkeys(unseeded, seed))
-        return estimator
+    def _prepare(self, record: Record) -> None:
+        """Learn all that comes before the regressor: the seasons, the layout, and each column's adjustment."""
+        self._use_periods(check_periods(self.period))
+        self.seasons_ = [Season.on(record.calendar, period) for period in self.periods_ if self.seasonal_dynamics]
+        self.layout_ = layout_of(record, self.window, self.block, len(self.seasons_))
+        columns = record.having(*ROLES)
+        for column in columns:
+            if np.isnan(column.values).all():
+                raise ValueError(f"The column {column.name!r} has no observed value. Drop it.")
+        # A lone series is passed as it is, so that it can remember its adjustment from one model to the next.
+        alone = map(record.alone, columns) if record.columns else [record]
+        self.adjustments_ = [self._adjust(series, column.role) for series, column in zip(alone, columns)]
+        unknown = zip(columns[: self.layout_.n_unknown], self.adjustments_)
+        self.envelopes_ = [Envelope.around(column.values, adjustment) for column, adjustment in unknown]
+
+    def _adjust(self, series: Record, role: Role) -> Any:
+        """Return what is done to one column: anything with the `apply`, `undo` and `log` of an `Adjustment`."""
+        if role == "target":
+            adjustment = Adjustment.learn(series, self.log, self.periods_, with_spread=self.seasonal_spread)
+        elif len(np.unique(series.values[~np.isnan(series.values)])) <= 2:  # a flag says most as it is
+            adjustment = Adjustment()
+        elif role == "past":
+            adjustment = Adjustment.learn(series, self.log and "auto", self.periods_, with_spread=self.seasonal_spread)
+        else:
+            adjustment = Adjustment.learn(series, False, self.periods_)
+        if self.layout_.n_variables == 1 or frozen_inside(self.estimator):  # a frozen model has its own units
+            return adjustment
+        # Nothing can be learned of a covariate that never varied, so an infinite scale keeps it at zero.
+        if_constant = 1.0 if role == "target" else np.inf
+        return Standardized.learn(adjustment, series.values, self.difference and role == "target", if_constant)
+
+    def _rows(self, record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return where each complete row starts, the rows, and what followed in every column that is not known."""
+        steps, layout = np.arange(len(record)), self.layout_
+        columns = zip(record.having(*ROLES), self.adjustments_)
+        table = np.column_stack([adjustment.apply(column.values, steps) for column, adjustment in columns])
+        if self.difference:
+            table = changes(np.vstack([np.full(layout.n_variables, np.nan), table]), layout.n_targets)
+        starts = complete_starts(table, layout, layout.n_unknown)
+        return starts, *cut_rows(table, starts, layout, layout.n_unknown, self.seasons_)
+
+    def _fit_rows(self, X: np.ndarray, y: np.ndarray) -> None:
+        self.estimator_ = fit_regressor(prepared_copy(self.estimator, self.layout_, self.random_state), X, y)
+        has_ensemble = Unwrapped.of(self.estimator_).has_ensemble
+        self.residuals_ = None if has_ensemble else forward_residuals(self.estimator_, X, y)
 
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
         # Where a history ends in a gap, paths start at its last observed value and run through the gap.
         starts = np.array([self._last_usable(history, origin) for origin in origins])
-        skipped = origins - starts
-        length = -(-(horizon + skipped.max()) // self.block) * self.block
-        past, future = starts[:, None] + np.arange(-self._memory, 0), starts[:, None, None] + np.arange(length)
-        recent = self.adjustment_.apply(np.where(past >= 0, history.values[past.clip(min=0)], np.nan), past + shift)
+        skipped, block = origins - starts, self.layout_.horizon
+        n_leads = -(-(horizon + skipped.max()) // block) * block
+        check_ensemble_size(len(origins), n_members, n_leads, self.layout_.n_unknown)
+        steps = starts[:, None] + np.arange(-self._memory, n_leads)
+        stepper, ahead = self._stepper(history, shift, steps, origins, horizon), steps[:, self._memory :] + shift
         draw = make_draw(self.estimator_, self.residuals_, n_members, rng)
-        paths = self.adjustment_.undo(self._iterate(draw, recent, future + shift, n_members, rng), future + shift)
-        leads = skipped[:, None, None] + np.arange(horizon)
-        return np.take_along_axis(paths, leads, axis=2).clip(*check_bounds(self.bounds))[None]
+        paths, runaways = stepper.run(draw, n_members, self._bounds(stepper, ahead), self._envelope(stepper), rng)
+        if runaways > RUNAWAY_SHARE:
+            _warn_of_runaways(runaways)
+        adjustments = self.adjustments_[: self.layout_.n_targets]
+        targets = np.array([own.undo(paths[..., index], ahead[:, None]) for index, own in enumerate(adjustments)])
+        if skipped.any():
+            targets = np.take_along_axis(targets, skipped[None, :, None, None] + np.arange(horizon), axis=3)
+        return targets[..., :horizon].clip(*check_bounds(self.bounds))
+
+    def _stepper(self, history: Record, shift: int, steps: np.ndarray, origins: np.ndarray, horizon: int) -> Stepper:
+        """Gather all that may be seen from each origin, on `steps` (origins, steps) of the history."""
+        seen = np.empty((*steps.shape, self.layout_.n_variables))
+        for index, (column, adjustment) in enumerate(zip(history.having(*ROLES), self.adjustments_)):
+            if column.role == "known":  # where the last block passes the horizon, the last value given is held
+                read, hidden = np.minimum(steps, origins[:, None] + horizon - 1), steps < 0
+            else:
+                read, hidden = steps, (steps < 0) | (steps >= origins[:, None])
+            values = np.where(hidden, np.nan, column.values.take(read, mode="clip"))
+            seen[..., index] = adjustment.apply(values, read + shift)
+        phases = phase_columns(self.seasons_, steps[:, self._memory :] + shift)
+        return Stepper(self.layout_, bool(self.difference), seen, phases)
+
+    def _bounds(self, stepper: Stepper, ahead: np.ndarray) -> Limits | None:
+        """Return the targets' bounds at each lead. A value observed during another's gap is pinned by them too."""
+        observed = stepper.seen[:, self._memory :, : self.layout_.n_unknown]
+        unobserved = np.isnan(observed)
+        if self.bounds is None and unobserved.all():
+            return None
+        limits = Limits(np.full(observed.shape, -np.inf), np.full(observed.shape, np.inf))
+        for limit, bound in zip(limits, check_bounds(self.bounds)):
+            for index, adjustment in enumerate(self.adjustments_[: self.layout_.n_targets]):
+                limit[..., index] = adjustment.apply(np.full(ahead.shape, bound), ahead)
+            np.copyto(limit, observed, where=~unobserved)
+        return limits
+
+    def _envelope(self, stepper: Stepper) -> Limits:
+        n_leads = stepper.phases.shape[1]
+        each = [envelope.limits(stepper.seen[..., index], n_leads) for index, envelope in enumerate(self.envelopes_)]
+        return Limits(*(np.stack(side, axis=-1)[:, 0] for side in zip(*each)))
 
     def _can_start(self, history: Record, origins: np.ndarray) -> bool:
         try:
@@ -152,67 +248,68 @@ class SeriesForecaster(Forecaster):
             return False
 
     def _last_usable(self, history: Record, origin: int) -> int:
-        """Return how many values of the history paths start from, refusing a last window that cannot be used."""
-        if origin < self._memory:
-            raise ValueError(f"The history has {origin} values, but the model's window needs {self._memory}.")
-        gaps = np.isnan(history.values[origin - self._memory : origin])
-        if not gaps.any():
+        """Return how many steps of the history paths start from, refusing a last window that cannot be used."""
+        memory = self._memory
+        if origin < memory:
+            raise ValueError(f"The history has {origin} values, but the model's window needs {memory}.")
+        broken = [
+            column for column in history.having(*ROLES) if np.isnan(column.values[origin - memory : origin]).any()
+        ]
+        if not broken:
             return origin
-        if np.isnan(history.values[:origin]).all() or not conditions_around_gaps(self.estimator_):
-            history.require_complete(f"the model needs its last {self._memory} values", origin - self._memory, origin)
-        return int(np.flatnonzero(~np.isnan(history.values[:origin]))[-1]) + 1
-
-    def _iterate(
-        self, draw: Draw, recent: np.ndarray, steps: np.ndarray, n_members: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Advance all paths together, a block at a time, in adjusted values."""
-        n_origins, memory, length = len(recent), self._memory, steps.shape[-1]
-        paths = np.empty((n_origins, n_members, memory + length))
-        paths[..., :memory] = recent[:, None]
-        low, high = self.envelope_.limits(recent, length)
-        floor, ceiling = (self.adjustment_.apply(np.full(steps.shape, b), steps) for b in check_bounds(self.bounds))
-        members = np.tile(np.arange(n_members), (n_origins, 1))
-        runaways = np.zeros(members.shape, dtype=bool)
-        for start in range(0, length, self.block):
-            # Before the first step all paths of an origin are the same, so one row serves them all.
-            windows = paths[..., start : start + memory].reshape(-1, memory) if start else recent
-            windows = np.diff(windows) if self.difference else windows.copy()
-            drawn = draw(windows, members.reshape(len(windows), -1)).reshape(n_origins, n_members, self.block)
-            if np.isnan(drawn).any():
-                raise ValueError(f"{type(self.estimator_).__name__} predicted NaN at step {start + 1}.")
-            if self.difference:
-                drawn = paths[..., start + memory - 1, None] + drawn.cumsum(axis=2)
-            leads, newest = slice(start, start + self.block), slice(memory + start, memory + start + self.block)
-            paths[..., newest] = drawn if self.bounds is None else drawn.clip(floor[..., leads], ceiling[..., leads])
-            runaways |= contain(paths, newest, low[..., leads], high[..., leads], rng)
-        if runaways.mean() > RUNAWAY_SHARE:
-            warn(
-                f"{runaways.mean():.0%} of the paths ran away, far outside the range of the series, and were "
-                "contained. Try a simpler model (a lower degree or a larger span), difference=True, or a shorter "
-                "horizon.",
-                RunawayWarning,
-                stacklevel=4,
+        observed = np.flatnonzero(~np.isnan(history.table("target")[:origin]).any(axis=1))
+        if not len(observed) or not conditions_around_gaps(self.estimator_):
+            which = (
+                f"the last {memory} values of {broken[0].name!r}" if history.columns else f"its last {memory} values"
             )
-        return paths[..., memory:]
+            history.alone(broken[0]).require_complete(f"the model needs {which}", origin - memory, origin)
+        return int(observed[-1]) + 1
 
-    def find_analogs(self, history: Any = None, horizon: int | None = None) -> AnalogMatches:
+    def _seeds(self) -> list[Seed]:
+        # A frozen estimator hides its parameters.
+        frozen = [item for model in frozen_inside(self.estimator) for item in model.get_params().items()]
+        return [*super()._seeds(), *(value for name, value in frozen if name.endswith("random_state"))]
+
+    def find_analogs(self, history: Any = None, horizon: int | None = None, *, future: Any = None) -> AnalogMatches:
         """Return the past dates that match the latest window, when the regressor is an `AnalogForecaster`.
 
-        The result holds each match with the `horizon` values that followed it; by default as many as the window.
+        The result holds each match with the `horizon` values of the first target that followed it; by default as
+        many as the window. With `known` columns, `future` gives their next `block` values, which are matched too.
         """
-        check_is_fitted(self, "series_")
-        steps, model = unwrap(self.estimator_)
-        if not hasattr(model, "find_analogs"):
-            raise ValueError(f"find_analogs needs an AnalogForecaster as the regressor; got {type(model).__name__}.")
-        horizon = max(self.window, self.block) if horizon is None else check_count(horizon, "horizon")
+        self._check_fitted()
+        inner, window, block = Unwrapped.of(self.estimator_), self.layout_.window, self.layout_.horizon
+        if not hasattr(inner.model, "find_analogs") or inner.frozen:
+            got = "frozen " * inner.frozen + type(inner.model).__name__
+            raise ValueError(f"find_analogs needs an AnalogForecaster that was fitted to this series; got a {got}.")
+        horizon = max(window, block) if horizon is None else check_count(horizon, "horizon")
         record, shift = (self.series_, 0) if history is None else self._place(history)
-        past = np.arange(-self._memory, 0) + self._last_usable(record, len(record))
-        row = self.adjustment_.apply(record.values[past], past + shift)[None]
-        row = np.diff(row) if self.difference else row
-        for step in steps:
-            row = step.transform(row)
-        distances, rows = model.find_analogs(row)
-        ends = self.window_starts_[rows[0]] + self.window - 1
+        distances, rows = inner.model.find_analogs(inner.transform(self._last_row(record, shift, future)))
+        ends = self.window_starts_[rows[0]] + window - 1
         padded = np.append(self.series_.values, np.full(horizon, np.nan))
         paths = padded[ends[:, None] + np.arange(1 - self._memory, horizon + 1)]
-        return AnalogMatches(self.series_.calendar.labels(ends), distances[0], record.values[past], paths, record.name)
+        present = record.values[-self._memory :].copy()
+        return AnalogMatches(self.series_.calendar.labels(ends), distances[0], present, paths, record.name)
+
+    def _last_row(self, history: Record, shift: int, future: Any = None) -> np.ndarray:
+        """Return the row that follows a history, as (1, features)."""
+        origins, block = np.array([len(history)]), self.layout_.horizon
+        steps = self._last_usable(history, len(history)) + np.arange(-self._memory, block)[None]
+        stepper = self._stepper(with_future(history, future, block), shift, steps, origins, block)
+        return stepper.rows(stepper.start(1), 0)
+
+
+def _warn_of_runaways(share: float) -> None:
+    warn(
+        f"{share:.0%} of the paths ran away, far outside the range of the series, and were contained. Try a simpler "
+        "model (a lower degree or a larger span), difference=True, or a shorter horizon.",
+        RunawayWarning,
+        stacklevel=5,
+    )
+
+
+@from_format_1("SeriesForecaster")
+def _one_column(state: dict[str, Any]) -> dict[str, Any]:
+    if "adjustment_" not in state:
+        return state
+    lists = {"adjustments_": [state.pop("adjustment_")], "envelopes_": [state.pop("envelope_")], "seasons_": []}
+    return state | lists | {"layout_": RowLayout(state["window"], state["block"])}

@@ -1,68 +1,100 @@
-"""Getting one step of members out of any regressor."""
+"""Feeding a regressor's draws back to it, a block of steps at a time."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from sklearn import config_context
-from sklearn.base import clone
-from sklearn.utils import get_tags
 
-from .._composite import unwrap
-from .._validation import check_magnitude, draw_seed
-from ..estimators.base import Draw, EnsembleRegressor
-
-RESIDUAL_FOLDS = 5
-MIN_RESIDUAL_ROWS = 4
+from ..estimators.base import Draw
+from ..series.layout import RowLayout
+from .containment import contain
 
 
-def has_ensemble(estimator: Any) -> bool:
-    return hasattr(unwrap(estimator)[1], "predict_ensemble")
+class Limits(NamedTuple):
+    """The lowest and highest values allowed, each (origins, leads, unknown variables)."""
+
+    low: np.ndarray
+    high: np.ndarray
 
 
-def conditions_around_gaps(estimator: Any) -> bool:
-    steps, model = unwrap(estimator)
-    parts = [*steps, model]
-    return isinstance(model, EnsembleRegressor) and all(get_tags(part).input_tags.allow_nan for part in parts)
+@dataclass(frozen=True)
+class Stepper:
+    """What is given of a forecast, from which it makes rows and whole paths. All values are adjusted ones.
 
-
-def forward_residuals(fitted: Any, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return errors (rows, outputs) on the later half of the rows, each from a copy fitted to earlier rows only.
-
-    They are centred, so the ensemble follows the regressor's own prediction, and keep their mean square, so a bias
-    still widens it.
+    `seen` is (origins, steps, variables): the last `memory` values, then the leads, where only the known variables
+    have values. `phases` is (origins, leads, phase columns).
     """
-    if len(X) < MIN_RESIDUAL_ROWS:
-        raise ValueError(
-            f"The series gives {len(X)} windows, but a regressor without predict_ensemble needs {MIN_RESIDUAL_ROWS} "
-            "for its spread. Use a shorter window or a longer series."
-        )
-    template = getattr(fitted, "best_estimator_", fitted)
-    folds = np.array_split(np.arange(len(X) // 2, len(X)), min(RESIDUAL_FOLDS, len(X) - len(X) // 2))
-    predictions = [clone(template).fit(X[: rows[0]], y[: rows[0]]).predict(X[rows]) for rows in folds]
-    errors = (y[len(X) // 2 :] - np.concatenate(predictions).reshape(-1, *y.shape[1:])).reshape(-1, y[0].size)
-    check_magnitude(errors, "The regressor's out-of-sample error")
-    centred = errors - errors.mean(axis=0)
-    size, spread = np.sqrt(np.mean(errors**2, axis=0)), centred.std(axis=0)
-    return centred * np.divide(size, spread, out=np.ones(len(size)), where=spread > 1e-6 * size)
+
+    layout: RowLayout
+    difference: bool
+    seen: np.ndarray
+    phases: np.ndarray
+
+    @property
+    def memory(self) -> int:
+        return self.layout.window + self.difference
+
+    def rows(self, paths: np.ndarray, lead: int) -> np.ndarray:
+        """Return the row from which each path (origins, members, steps, unknown variables) goes on at `lead`."""
+        n_origins, n_members, _, n_unknown = paths.shape
+        windows = paths[:, :, lead : lead + self.memory]
+        windows = changes(windows, self.layout.n_targets) if self.difference else windows
+        rows = windows.swapaxes(2, 3).copy().reshape(n_origins * n_members, -1)
+        if rows.shape[1] == self.layout.n_features:
+            return rows
+        known = self.seen[:, lead + self.difference : lead + self.memory + self.layout.horizon, n_unknown:]
+        shared = np.hstack([known.swapaxes(1, 2).reshape(n_origins, -1), self.phases[:, lead]])
+        return np.hstack([rows, shared.repeat(n_members, axis=0)])
+
+    def start(self, n_members: int) -> np.ndarray:
+        """Return paths that hold only what has been seen."""
+        return self.seen[:, None, :, : self.layout.n_unknown].repeat(n_members, axis=1)
+
+    def run(
+        self, draw: Draw, n_members: int, bounds: Limits | None, envelope: Limits, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        """Return the paths (origins, members, leads, unknown variables), and the share that had to be contained."""
+        paths, block = self.start(n_members), self.layout.horizon
+        members = np.tile(np.arange(n_members), (len(paths), 1))
+        runaways = np.zeros(members.shape, dtype=bool)
+        for lead in range(0, paths.shape[2] - self.memory, block):
+            leads, newest = slice(lead, lead + block), slice(self.memory + lead, self.memory + lead + block)
+            drawn = self._draw_block(draw, paths, members, lead)
+            if bounds is not None:
+                drawn = drawn.clip(bounds.low[:, None, leads], bounds.high[:, None, leads])
+            paths[:, :, newest] = drawn
+            runaways |= _contain_jointly(paths, newest, envelope.low[:, leads], envelope.high[:, leads], rng)
+        return paths[:, :, self.memory :], float(runaways.mean())
+
+    def _draw_block(self, draw: Draw, paths: np.ndarray, members: np.ndarray, lead: int) -> np.ndarray:
+        """Return the next values of every path, (origins, members, block, unknown variables)."""
+        # Before the first step all paths of an origin are the same, so one row serves them all.
+        rows = self.rows(paths if lead else paths[:, :1], lead)
+        drawn = draw(rows, members.reshape(len(rows), -1))
+        if np.isnan(drawn).any():
+            raise ValueError(f"The regressor predicted NaN at step {lead + 1}.")
+        drawn = drawn.reshape(*members.shape, -1, self.layout.horizon).swapaxes(2, 3)
+        if self.difference:
+            targets = slice(self.layout.n_targets)
+            last = paths[:, :, lead + self.memory - 1, None, targets]
+            drawn = np.concatenate([last + drawn[..., targets].cumsum(axis=2), drawn[..., targets.stop :]], axis=3)
+        return drawn
 
 
-def make_draw(estimator: Any, residuals: np.ndarray | None, n_members: int, rng: np.random.Generator) -> Draw:
-    """Return the function that draws one step. Our own regressors skip validation, which was done once on entry."""
-    steps, model = unwrap(estimator)
-    own = getattr(type(model), "predict_ensemble", None) is EnsembleRegressor.predict_ensemble
-    own_draw = model._sampler(n_members, rng) if own else None
+def changes(levels: np.ndarray, n_targets: int) -> np.ndarray:
+    """Drop the first step of (..., steps, variables), and replace the targets by their changes."""
+    modelled = levels[..., 1:, :].copy()
+    modelled[..., :n_targets] -= levels[..., :-1, :n_targets]
+    return modelled
 
-    def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-        if steps:
-            with config_context(assume_finite=True):
-                for step in steps:
-                    X = step.transform(X)
-        if own_draw is not None:
-            return own_draw(np.asarray(X, dtype=float), members)
-        if residuals is None:
-            values = model.predict_ensemble(X, n_members=members.shape[1], random_state=draw_seed(rng))
-            return np.reshape(values, (*members.shape, -1))
-        means = np.reshape(model.predict(X), (len(members), 1, -1))
-        return means + residuals[rng.integers(len(residuals), size=members.shape)]
 
-    return draw
+def _contain_jointly(
+    paths: np.ndarray, newest: slice, low: np.ndarray, high: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Contain the variables of a path as one, by laying them side by side, so that a member stays one future."""
+    n_origins, n_members, _, n_unknown = paths.shape
+    side_by_side, newest = (
+        paths.reshape(n_origins, n_members, -1),
+        slice(newest.start * n_unknown, newest.stop * n_unknown),
+    )
+    return contain(side_by_side, newest, low.reshape(n_origins, 1, -1), high.reshape(n_origins, 1, -1), rng)
