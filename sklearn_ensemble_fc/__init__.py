@@ -1,6 +1,7 @@
 """Ensemble forecasts of time series, as scikit-learn estimators."""
 
 from . import _aliases, datasets, exceptions, metrics
+from ._composite import predict_ensemble
 from .analysis import fill_gaps, red_noise_test
 from .estimators.analog import AnalogForecaster
 from .estimators.dettinger import DettingerResampler
@@ -50,5 +51,6 @@ __all__ = [
     "gcv_scorer",
     "make_windows",
     "metrics",
+    "predict_ensemble",
     "red_noise_test",
 ]
