@@ -10,7 +10,7 @@ import numpy as np
 from .._notices import warn
 from .._validation import check_magnitude, require
 from ..exceptions import MissingCodeWarning
-from .calendars import MOST_ABSENT, Calendar, infer_calendar, label_kind, show
+from .calendars import MOST_ABSENT, Calendar, infer_calendar, show
 from .record import Record
 from .tables import Table, as_array, as_table, is_pandas  # noqa: F401
 
@@ -65,12 +65,7 @@ def check_values(record: Record, subject: str = "The series") -> None:
 
 def read_times(times: Any, calendar: Calendar) -> Any:
     """Read a list of dates as labels of `calendar`, whose period or time zone they take on."""
-    labels = as_times(require("pandas", "pandas").Index(times))
-    if label_kind(labels) == "date" and calendar.unit == "period":
-        return labels.to_period(calendar.freq)
-    if label_kind(labels) == "date" and labels.tz is None and calendar.zone is not None:
-        return labels.tz_localize(calendar.zone)
-    return labels
+    return calendar.conform(as_times(require("pandas", "pandas").Index(times)))
 
 
 def only_column(table: Table) -> tuple[Any, Any]:

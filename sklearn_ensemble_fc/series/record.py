@@ -6,9 +6,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._saving import Versioned
+from .._saving import Versioned, from_format_1
 from ..exceptions import GapError
 from .calendars import Calendar
+from .calendars.format_1 import upgrade
 
 # A target is forecast. A "past" column is seen up to the origin, and a "known" one over the horizon too.
 Role: TypeAlias = Literal["target", "past", "known"]
@@ -90,3 +91,8 @@ class Record(Versioned):
                 f"The series has a gap (NaN) at {self.calendar.describe(start + int(gaps.argmax()))}, and {need}. "
                 "Fill it first with fill_gaps(series)."
             )
+
+
+@from_format_1("Record")
+def _with_todays_calendar(state: dict[str, Any]) -> dict[str, Any]:
+    return state | {"calendar": upgrade(state["calendar"])}

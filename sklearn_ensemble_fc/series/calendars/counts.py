@@ -1,0 +1,76 @@
+"""Calendars whose labels are counts of some unit already: numbers, durations and pandas periods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._validation import require
+from .base import Calendar, cycles_of, everywhere, label_kind, nowhere
+
+DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Fractions(Calendar):
+    """A tick is 1 / `per_unit` of a number, counted from `start`, as in decimal years."""
+
+    start: float = 0.0
+    per_unit: float = 1.0
+
+    def _labels(self, ticks: np.ndarray) -> Any:
+        return self.start + ticks / self.per_unit
+
+    def _ticks(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+        exact = (np.asarray(labels) - self.start) * self.per_unit
+        return exact.round().astype(np.int64), np.abs(exact - exact.round()) < 0.1  # files round their decimals
+
+    def _cycles(self) -> list[float]:
+        return [self.per_unit]
+
+
+@dataclass(frozen=True)
+class Durations(Calendar):
+    """A tick is one `resolution` of a timedelta."""
+
+    resolution: str = "ns"
+
+    @property
+    def kind(self) -> str:
+        return "duration"
+
+    def _labels(self, ticks: np.ndarray) -> Any:
+        return require("pandas", "pandas").TimedeltaIndex(ticks.astype(f"m8[{self.resolution}]"))
+
+    def _ticks(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+        return labels.as_unit(self.resolution).asi8, everywhere(labels)
+
+    def _cycles(self) -> list[float]:
+        return cycles_of(float(np.array(1, dtype=f"m8[{self.resolution}]") / DAY))
+
+
+@dataclass(frozen=True)
+class Periods(Calendar):
+    """A tick is a pandas period of frequency `freq`."""
+
+    freq: str = "M"
+
+    @property
+    def kind(self) -> str:
+        return "period"
+
+    def _labels(self, ticks: np.ndarray) -> Any:
+        return require("pandas", "pandas").PeriodIndex.from_ordinals(ticks, freq=self.freq)
+
+    def _ticks(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+        return (labels.asi8, everywhere(labels)) if labels.freqstr == self.freq else nowhere(labels)
+
+    def _wall_clock(self, ticks: np.ndarray) -> np.ndarray:
+        return self._labels(ticks).to_timestamp().to_numpy()
+
+    def _cycles(self) -> list[float]:
+        start, end = self._wall_clock(self._at(np.array([0, 48])))
+        return cycles_of((end - start) / DAY / (48 * self.stride))
+
+    def conform(self, labels: Any) -> Any:
+        return labels.to_period(self.freq) if label_kind(labels) == "date" else labels
