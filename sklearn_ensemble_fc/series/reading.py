@@ -119,7 +119,7 @@ def as_times(labels: Any) -> Any:
         raise ValueError("The series has a MultiIndex; it needs one level of times. For several, see forecast_many.")
     if labels.hasnans:
         raise ValueError(f"The series' time is missing at position {labels.isna().argmax()}. Drop or date that row.")
-    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or hasattr(labels, "calendar"):
         return labels
     if labels.dtype.kind in "iuf":
         return pd.Index(labels.to_numpy(dtype=float if labels.dtype.kind == "f" else np.int64))

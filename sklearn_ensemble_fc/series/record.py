@@ -95,4 +95,4 @@ class Record(Versioned):
 
 @from_format_1("Record")
 def _with_todays_calendar(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"calendar": upgrade(state["calendar"])}
+    return state | {"calendar": upgrade(state["calendar"], state["dated"])}

@@ -26,6 +26,11 @@ class Calendar(Versioned):
         return "number"
 
     @property
+    def positional(self) -> bool:
+        """Whether the labels are only positions, which the series did not come with."""
+        return type(self) is Calendar
+
+    @property
     def zone(self) -> str | None:
         return None
 
@@ -78,14 +83,18 @@ class Calendar(Versioned):
 
     def natural_periods(self) -> list[float]:
         """Return the lengths, in steps, of the day, week and year that this calendar could show."""
-        periods = [cycle / self.stride for cycle in self._cycles()]
-        whole = [round(period) if period < 40 and abs(period - round(period)) < 0.06 else period for period in periods]
-        return [int(period) if period % 1 == 0 else period for period in np.round(whole, 6).tolist() if period >= 2]
+        periods = [round(float(cycle / self.stride), 6) for cycle in self._cycles()]
+        return [int(period) if period % 1 == 0 else period for period in periods if period >= 2]
 
 
 def cycles_of(days: float, year: float = YEAR) -> list[float]:
     """Return the ticks in a day, a week and a year, for ticks that are `days` long."""
     return [1 / days, 7 / days, year / days]
+
+
+def measured_cycles(days: float) -> list[float]:
+    """Return `cycles_of` a mean length. Months are uneven, so a few ticks to the year that are nearly whole are so."""
+    return [round(cycle) if cycle < 40 and abs(cycle - round(cycle)) < 0.06 else cycle for cycle in cycles_of(days)]
 
 
 def everywhere(labels: Any) -> np.ndarray:
@@ -97,6 +106,9 @@ def nowhere(labels: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def label_kind(labels: Any) -> str:
+    """Return "number", "duration", "period" or "date", or for cftime dates a name such as "noleap date"."""
+    if labels.dtype == object and len(labels) and hasattr(labels[0], "calendar"):
+        return f"{labels[0].calendar} date"
     if hasattr(labels, "asfreq"):
         return "period"
     return {"M": "date", "m": "duration"}.get(labels.dtype.kind, "number")

@@ -6,9 +6,21 @@ from typing import Any
 import numpy as np
 
 from ..._validation import require
-from .base import Calendar, cycles_of, everywhere, label_kind, nowhere
+from .base import Calendar, cycles_of, everywhere, label_kind, measured_cycles, nowhere
+from .clocks import plain_times
 
 DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Integers(Calendar):
+    """A tick is a whole number that labels a row, such as a year."""
+
+    def conform(self, labels: Any) -> Any:
+        """Take dates that are a year or more apart for their years."""
+        if hasattr(labels, "year") and len(set(labels.year)) == len(labels):
+            return require("pandas", "pandas").Index(labels.year, dtype=np.int64)
+        return labels
 
 
 @dataclass(frozen=True)
@@ -66,11 +78,11 @@ class Periods(Calendar):
         return (labels.asi8, everywhere(labels)) if labels.freqstr == self.freq else nowhere(labels)
 
     def _wall_clock(self, ticks: np.ndarray) -> np.ndarray:
-        return self._labels(ticks).to_timestamp().to_numpy()
+        return plain_times(self._labels(ticks))
 
     def _cycles(self) -> list[float]:
-        start, end = self._wall_clock(self._at(np.array([0, 48])))
-        return cycles_of((end - start) / DAY / (48 * self.stride))
+        start, end = self._wall_clock(np.array([0, 240]))  # whole weeks of business days, and whole leap years
+        return measured_cycles((end - start) / DAY / 240)
 
     def conform(self, labels: Any) -> Any:
-        return labels.to_period(self.freq) if label_kind(labels) == "date" else labels
+        return labels.tz_localize(None).to_period(self.freq) if label_kind(labels) == "date" else labels

@@ -1,12 +1,12 @@
 """Calendars of dates and times."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..._validation import require
-from .base import YEAR, Calendar, cycles_of, everywhere
+from .base import Calendar, cycles_of, everywhere, label_kind, measured_cycles
 from .clocks import Clock
 
 WEEKDAYS = (0, 1, 4, 5, 6)  # Monday to Friday, in days after a Thursday such as 1 January 1970
@@ -23,7 +23,7 @@ class Dates(Calendar):
 
     @property
     def kind(self) -> str:
-        return "date"
+        return self.clock.kind
 
     @property
     def zone(self) -> str | None:
@@ -45,14 +45,15 @@ class Dates(Calendar):
         return ticks, self._times(ticks) == times
 
     def _wall_clock(self, ticks: np.ndarray) -> np.ndarray | None:
+        if self.clock.year % 1 == 0:  # no real date keeps pace with years of one length, and counting steps does
+            return None
         return self.clock.datetimes(self._times(ticks))
 
     def _cycles(self) -> list[float]:
-        return cycles_of(1 / self.clock.day)
+        return cycles_of(1 / self.clock.day, self.clock.year)
 
     def conform(self, labels: Any) -> Any:
-        naive = getattr(labels, "tz", False) is None
-        return labels.tz_localize(self.zone) if naive and self.zone else labels
+        return self.clock.conform(labels)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,22 @@ class Instants(Dates):
         return self.clock.from_instants(ticks)
 
     def _ticks(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
-        return self.clock.instants(labels), everywhere(labels)
+        return self.clock.instants(self.conform(labels)), everywhere(labels)
+
+    def conform(self, labels: Any) -> Any:
+        """Put dates with no zone on this calendar's clock. If it has none, drop theirs."""
+        if self.kind != "date" or label_kind(labels) != "date" or (labels.tz is None) == (self.zone is None):
+            return super().conform(labels)
+        if self.zone is None:
+            return labels.tz_localize(None)
+        # Of an hour that the clocks repeat, the first row is the earlier.
+        zoned = labels.tz_localize(self.zone, ambiguous=~labels.duplicated(), nonexistent="NaT")
+        if zoned.hasnans:
+            raise ValueError(
+                f"Times with no zone are read in {self.zone}, where the clocks skip {labels[zoned.isna().argmax()]}. "
+                "Give them their own zone with tz_localize."
+            )
+        return zoned
 
 
 @dataclass(frozen=True)
@@ -96,21 +112,49 @@ class Months(Dates):
 
 
 @dataclass(frozen=True)
-class Weeks(Dates):
-    """A tick is one of `slots` in a week, which are times since the start of Thursday."""
+class MidMonths(Months):
+    """A tick is the exact middle of a month, where climate archives stamp its mean."""
 
-    slots: tuple[int, ...] = (0,)
+    days: tuple[int, ...] = (16,)
 
     def _times(self, ticks: np.ndarray) -> np.ndarray:
+        starts = self.clock.month_starts(ticks)
+        return starts + (self.clock.month_starts(ticks + 1) - starts) // 2
+
+
+@dataclass(frozen=True)
+class Weeks(Dates):
+    """A tick is one of `slots` in a week, which are times since the start of Thursday.
+
+    `holidays` are slots that have no tick, by their number among all slots since 1970.
+    """
+
+    slots: tuple[int, ...] = (0,)
+    holidays: tuple[int, ...] = ()
+
+    def without(self, times: np.ndarray) -> "Weeks":
+        return replace(self, holidays=tuple(np.unique(self._slot_numbers(times)).tolist()))
+
+    def _slot_numbers(self, times: np.ndarray) -> np.ndarray:
+        weeks, within = np.divmod(times, 7 * self.clock.day)
+        return weeks * len(self.slots) + np.searchsorted(self.slots, within)
+
+    def _times(self, ticks: np.ndarray) -> np.ndarray:
+        if self.holidays:
+            ticks = ticks + np.searchsorted(self.holidays - np.arange(len(self.holidays)), ticks, side="right")
         weeks, slots = np.divmod(ticks, len(self.slots))
         return weeks * 7 * self.clock.day + np.array(self.slots)[slots]
 
     def _nearest(self, times: np.ndarray) -> np.ndarray:
-        weeks, within = np.divmod(times, 7 * self.clock.day)
-        return weeks * len(self.slots) + np.searchsorted(self.slots, within)
+        numbers = self._slot_numbers(times)
+        return numbers - np.searchsorted(self.holidays, numbers) if self.holidays else numbers
 
     def _cycles(self) -> list[float]:
-        return [len(self.slots), len(self.slots) * YEAR / 7]
+        _, per_day = np.unique(np.array(self.slots) // self.clock.day, return_counts=True)
+        week, year = len(self.slots), len(self.slots) * self.clock.year / 7
+        if self.holidays:
+            year *= 1 - len(self.holidays) / max(self.holidays[-1] - self.holidays[0], year)
+        return [per_day[0], week, year] if np.ptp(per_day) == 0 else [week, year]
 
 
 @dataclass(frozen=True)
@@ -122,17 +166,18 @@ class Offsets(Dates):
 
     def _times(self, ticks: np.ndarray) -> np.ndarray:
         pd = require("pandas", "pandas")
-        start, step = (
-            pd.Timestamp(self.clock.datetimes(np.array(self.start))[()]),
-            pd.tseries.frequencies.to_offset(self.freq),
-        )
-        return self.clock.instants(pd.DatetimeIndex([start + int(tick) * step for tick in ticks]))
+        start, step = pd.Timestamp(self.start, unit=self.clock.unit), pd.tseries.frequencies.to_offset(self.freq)
+        dates = [(start + tick * step).to_datetime64() for tick in ticks.tolist()]
+        return np.array(dates, dtype=f"M8[{self.clock.unit}]").view(np.int64)
 
     def _nearest(self, times: np.ndarray) -> np.ndarray:
-        ends = self.clock.datetimes(np.array([self.start, times.max()]))
-        grid = require("pandas", "pandas").date_range(*ends, freq=self.freq)
-        return np.searchsorted(self.clock.instants(grid), times)
+        low, high = -1, 1
+        while self._times(np.array([low])) > times.min():
+            low *= 2
+        while self._times(np.array([high])) < times.max():
+            high *= 2
+        return low + np.searchsorted(self._times(np.arange(low, high + 1)), times)
 
     def _cycles(self) -> list[float]:
-        start, end = self._times(self._at(np.array([0, 48])))
-        return cycles_of((end - start) / self.clock.day / (48 * self.stride))
+        start, end = self._times(np.array([0, 120]))
+        return measured_cycles((end - start) / self.clock.day / 120)

@@ -8,11 +8,13 @@ import numpy as np
 
 from ..._validation import require
 from .base import Calendar, label_kind, show
-from .clocks import Clock
-from .counts import Durations, Fractions, Periods
-from .dates import WEEKDAYS, Dates, Instants, Months, Offsets, Weeks
+from .clocks import Clock, clock_of
+from .counts import Durations, Fractions, Integers, Periods
+from .dates import Dates, Instants, MidMonths, Months, Offsets
+from .opening import business_weeks, observed_weeks
 
 MOST_ABSENT = 20  # a calendar may be this many times longer than its record
+MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 
 
 def infer_calendar(labels: Any) -> tuple[Calendar, np.ndarray]:
@@ -20,15 +22,7 @@ def infer_calendar(labels: Any) -> tuple[Calendar, np.ndarray]:
     fewest = None
     for calendar in _candidates(labels):
         ticks, valid = calendar._ticks(labels)
-        gaps = np.diff(ticks)
-        stride = max(1, _commonest(gaps[gaps > 0])) if (gaps > 0).any() else 1
-        off = ~valid | (ticks % stride != _commonest(ticks % stride)) | np.append(False, gaps <= 0)
-        if not off.any() and len(gaps):
-            # Any dates fit a fine enough calendar. It is believed when most of them are one step apart.
-            if np.mean(gaps == stride) < 0.5:
-                off[1:] = gaps != stride
-            elif gaps.sum() // stride > MOST_ABSENT * len(labels) + 1000:
-                off[1 + gaps.argmax()] = True
+        stride, off = _spacing(ticks, valid) if len(ticks) > 1 else (calendar.stride, ~valid)
         if not off.any():
             return replace(calendar, first=int(ticks[0]), stride=stride), (ticks - ticks[0]) // stride
         if fewest is None or off.sum() < fewest.sum():
@@ -41,7 +35,27 @@ def infer_calendar(labels: Any) -> tuple[Calendar, np.ndarray]:
     )
 
 
+def _spacing(ticks: np.ndarray, valid: np.ndarray) -> tuple[int, np.ndarray]:
+    """Return the usual distance between ticks, and which of them do not keep to it."""
+    gaps = np.diff(ticks)
+    stride = _commonest(gaps[gaps > 0]) if gaps.max() > 0 else 1
+    if (gaps == stride).all():
+        return stride, ~valid
+    remainders = ticks % stride
+    off = ~valid | (remainders != _commonest(remainders)) | np.append(False, gaps <= 0)
+    if off.any():
+        return stride, off
+    # Any dates fit a fine enough calendar. It is believed when most of them are one step apart.
+    if np.mean(gaps == stride) < 0.5:
+        off[1:] = gaps != stride
+    elif gaps.sum() // stride > MOST_ABSENT * len(ticks) + 1000:
+        off[1 + gaps.argmax()] = True
+    return stride, off
+
+
 def _commonest(values: np.ndarray) -> int:
+    if 2 * np.count_nonzero(values == values[0]) > len(values):  # nearly always, and it saves a sort
+        return int(values[0])
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])
 
@@ -50,13 +64,13 @@ def _candidates(labels: Any) -> Iterator[Calendar]:
     """Yield the calendars that labels of this kind might follow, the most specific first."""
     kind = label_kind(labels)
     if kind == "period":
-        yield Periods(freq=labels.freqstr)
+        yield Periods(stride=labels.freq.n, freq=labels.freqstr)
     elif kind == "duration":
         yield Durations(resolution=labels.unit)
-    elif kind == "date":
+    elif kind != "number":
         yield from _date_candidates(labels)
     elif (np.asarray(labels) % 1 == 0).all():
-        yield Calendar()
+        yield Integers()
     else:
         gaps = np.diff(labels) if len(labels) > 1 else np.ones(1)
         per_unit = np.maximum((gaps / np.median(gaps)).round(), 1).sum() / gaps.sum()
@@ -65,25 +79,67 @@ def _candidates(labels: Any) -> Iterator[Calendar]:
 
 
 def _date_candidates(dates: Any) -> Iterator[Calendar]:
-    clock, local = Clock.of(dates), dates.tz_localize(None)
+    clock = clock_of(dates)
     times = clock.wall_times(dates)
-    time = _commonest(times % clock.day)
-    typical_days = np.median(np.diff(times)) / clock.day if len(dates) > 1 else 1
+    if clock.kind == "date" and dates.freq is not None:
+        yield from _declared(dates.freq, int(times[0]), clock)
+    typical_days = _commonest(np.diff(times)) / clock.day if len(times) > 1 else 1
     if typical_days >= 27:
-        yield Months(clock=clock, days=(31,), time=time)
-        yield Months(clock=clock, days=(_commonest(local.day),), time=time)
-    if typical_days <= 3 and (local.day_of_week < 5).all() and (np.diff(local.day_of_week) < 0).sum() >= 2:
-        yield Weeks(clock=clock, slots=tuple(day * clock.day + time for day in WEEKDAYS))
+        yield from _monthly(times, clock)
+    if weeks := observed_weeks(times, clock):
+        yield weeks
     if typical_days >= 1:
-        yield Dates(clock=clock)
+        yield Dates(stride=clock.day, clock=clock)
     yield Instants(clock=clock)
     if 5 <= typical_days < 27:
-        days, counts = np.unique(np.where(local.is_month_end, 31, local.day), return_counts=True)
-        usual = days[counts >= counts.max() / 2]
-        if len(usual) <= 6:
-            yield Months(clock=clock, days=tuple(usual.tolist()), time=time)
+        yield from _within_months(times, clock)
     if typical_days < 1:
         yield Dates(clock=clock)
-    freq = dates.freq or (require("pandas", "pandas").DatetimeIndex(dates, freq="infer").freq)
-    if freq is not None:
-        yield Offsets(clock=clock, freq=freq.freqstr, start=int(times[0]))
+    if clock.kind == "date":
+        yield from _pandas_frequencies(dates, int(times[0]), typical_days, clock)
+
+
+def _declared(freq: Any, start: int, clock: Clock) -> Iterator[Calendar]:
+    """Yield the calendar of an index's own pandas frequency, if it names one."""
+    offsets = require("pandas", "pandas").offsets
+    if type(freq) is offsets.DateOffset:  # which has no name, and whose dates speak for themselves
+        return
+    name = freq.rule_code.partition("-")[0]
+    if name in ("D", "W"):
+        yield Dates(stride=freq.n * clock.day * (7 if name == "W" else 1), clock=clock)
+    elif isinstance(freq, offsets.Tick):
+        yield Instants(stride=freq.nanos // (1 if clock.unit == "ns" else 1000), clock=clock)
+    elif name in ("MS", "ME", "QS", "QE", "YS", "YE"):
+        yield Months(0, freq.n * MONTHS_IN[name[0]], clock, (1 if name[1] == "S" else 31,), start % clock.day)
+    elif name in ("SMS", "SME"):
+        days = (1, freq.day_of_month) if name == "SMS" else (freq.day_of_month, 31)
+        yield Months(0, freq.n, clock, days, start % clock.day)
+    elif name in ("B", "C", "bh", "cbh"):
+        yield replace(business_weeks(freq, start, clock), stride=freq.n)
+    else:
+        yield Offsets(clock=clock, freq=freq.freqstr, start=start)
+
+
+def _monthly(times: np.ndarray, clock: Clock) -> Iterator[Calendar]:
+    time, middles = _commonest(times % clock.day), MidMonths(clock=clock)
+    if (middles._times(clock.months(times)) == times).all():
+        yield middles
+    yield Months(clock=clock, days=(31,), time=time)
+    yield Months(clock=clock, days=(_commonest(clock.days_of_month(times)),), time=time)
+
+
+def _within_months(times: np.ndarray, clock: Clock) -> Iterator[Calendar]:
+    """Yield the calendar of a few set days in each month, such as the 1st and the 15th."""
+    is_last = clock.days_of_month(times + clock.day) == 1
+    days, counts = np.unique(np.where(is_last, 31, clock.days_of_month(times)), return_counts=True)
+    usual = days[counts >= counts.max() / 2]
+    if len(usual) <= 6:
+        yield Months(clock=clock, days=tuple(usual.tolist()), time=_commonest(times % clock.day))
+
+
+def _pandas_frequencies(dates: Any, start: int, typical_days: float, clock: Clock) -> Iterator[Calendar]:
+    """Yield the frequency that pandas infers, then the business months, which it cannot see through a gap."""
+    if freq := require("pandas", "pandas").DatetimeIndex(dates, freq="infer").freq:
+        yield from _declared(freq, start, clock)
+    if typical_days >= 27:
+        yield from (Offsets(clock=clock, freq=freq, start=start) for freq in ("BME", "BMS"))
