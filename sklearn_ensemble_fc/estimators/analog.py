@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._validation import Seed, check_choice, check_count, working_bytes
+from .._saving import from_format_1
+from .._validation import Seed, check_choice, check_count, check_number, working_bytes
 from ..kernels.blocks import blocks, one_blas_thread
 from ..kernels.local.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
-from .base import Draw, EnsembleRegressor, embedding_columns
+from ..series.layout import RowLayout, check_layout
+from .base import Draw, EnsembleRegressor, check_same_units
+
+PHASE_SLOTS = 24  # a query's phase is rounded to this many parts of the cycle, which then share one search
 
 
 class AnalogForecaster(EnsembleRegressor):
@@ -22,16 +26,21 @@ class AnalogForecaster(EnsembleRegressor):
     n_analogs : int or "auto", default="auto"
         "auto" is the square root of the number of rows, at most 50. 1 is the classic best-analog method.
     dimension : int or None, default=None
-        Columns to compare: the last and every `delay`-th before it. None takes as many as fit.
+        Columns of each variable to compare: the last and every `delay`-th before it. None takes as many as fit.
     delay : int, default=1
     weights : {"uniform", "distance", "simplex"}, default="uniform"
         Equal, 1 / d, or exp(-d / nearest d). With the last two, exact matches share all the weight.
     anchor : {None, "last", "mean"}, default=None
         Compare shapes and continue them relative to the last or the mean of those columns, so that a trending
-        series has analogs.
+        series has analogs. Known variables are compared as they are.
     metric : {"euclidean", "manhattan", "chebyshev"}, default="euclidean"
     min_separation : int, default=1
         Analogs of one query are at least this many rows apart, so that one episode does not fill the ensemble.
+    season_window : float in [0, 0.5], default=0.125
+        If rows have a phase, analogs lie within this share of the cycle on either side of the query: by default a
+        month and a half of a year. It widens where it would hold too few rows.
+    layout : RowLayout or None, default=None
+        Where each variable lies in a row. Several variables are compared in their own deviations.
     algorithm : {"auto", "tree", "brute"}, default="auto"
         A k-d tree, which "auto" takes up to ten dimensions, or blocked matrix products. The results are identical.
     n_jobs : int or None, default=None
@@ -63,6 +72,8 @@ class AnalogForecaster(EnsembleRegressor):
         anchor: str | None = None,
         metric: str = "euclidean",
         min_separation: int = 1,
+        season_window: float = 0.125,
+        layout: RowLayout | None = None,
         algorithm: str = "auto",
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -74,6 +85,8 @@ class AnalogForecaster(EnsembleRegressor):
         self.anchor = anchor
         self.metric = metric
         self.min_separation = min_separation
+        self.season_window = season_window
+        self.layout = layout
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -83,6 +96,7 @@ class AnalogForecaster(EnsembleRegressor):
         check_choice(self.anchor, "anchor", (None, "last", "mean"))
         check_choice(self.metric, "metric", MINKOWSKI_POWERS)
         check_choice(self.algorithm, "algorithm", ("auto", "tree", "brute"))
+        check_number(self.season_window, "season_window", 0, 0.5)
         apart = check_count(self.min_separation, "min_separation")
         if self.n_analogs == "auto":
             self.n_analogs_ = min(50, round(np.sqrt(len(X))), 1 + (len(X) - 1) // (2 * apart - 1))
@@ -90,45 +104,90 @@ class AnalogForecaster(EnsembleRegressor):
             self.n_analogs_ = check_count(self.n_analogs, "n_analogs")
         if (self.n_analogs_ - 1) * apart >= len(X):
             raise self._too_few_rows(len(X))
-        self.columns_ = embedding_columns(X.shape[1], self.dimension, self.delay)
-        self.states_, levels = self._states(X)
-        self.targets_ = Y - levels
-        self.resolution_ = resolution_of(X[:, self.columns_])
+        self.layout_ = check_layout(self.layout, X.shape[1])
+        self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
+        self.scales_ = self.layout_.scales(X)[self.columns_]
+        if self.anchor is not None:
+            check_same_units(X[:, self.layout_.window - 1], Y[:, 0], f"anchor={self.anchor!r}")
+        self.states_, levels = self._states(X, Y.shape[1])
+        self.targets_, self.phases_ = Y - levels, self._phases(X)
+        self.resolution_ = resolution_of(X[:, self.columns_] / self.scales_)
 
     def find_analogs(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the distances and the training rows of each row's analogs, each (rows, n_analogs), nearest first.
 
         Tied analogs go to the earliest row. For their dates, use `SeriesForecaster.find_analogs`.
         """
-        states, _ = self._states(self._check_rows(X))
+        X = self._check_rows(X)
         with one_blas_thread():
-            return self._find(states)
+            return self._find(X)[:2]
 
-    def _states(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the compared columns less their anchor, and the anchor as a column."""
-        states = X[:, self.columns_]
-        levels = np.zeros((len(X), 1)) if self.anchor is None else states[:, -1:]
+    def _states(self, X: np.ndarray, n_outputs: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the compared columns less their anchors, and the anchor of each output."""
+        states, layout = X[:, self.columns_], self.layout_
+        if self.anchor is None:
+            return states / self.scales_, np.zeros((len(X), 1))
+        unknown = self.columns_ < layout.n_unknown * layout.window
+        shapes = states[:, unknown].reshape(len(X), layout.n_unknown, -1)
+        levels = shapes[..., -1:]
         if self.anchor == "mean":
-            levels = levels + (states - levels).mean(axis=1, keepdims=True)
-        return states - levels, levels
+            levels = levels + (shapes - levels).mean(axis=2, keepdims=True)
+        states[:, unknown] = (shapes - levels).reshape(len(X), -1)
+        return states / self.scales_, levels[:, layout.output_variables(n_outputs), 0]
 
-    def _find(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        search = self._cached(
-            "search", lambda: NeighborSearch(self.states_, self.metric, self.algorithm, self.resolution_)
-        )
+    def _phases(self, X: np.ndarray) -> np.ndarray:
+        """Return how far through each season a row is, (rows, seasons), for the seasons that limit the search."""
+        if not self.layout_.n_seasons or self.season_window == 0.5:
+            return np.empty((len(X), 0))
+        cosines, sines = X[:, self.layout_.phase][:, ::2], X[:, self.layout_.phase][:, 1::2]
+        if not np.allclose(np.hypot(cosines, sines), 1, atol=1e-4):
+            raise ValueError(
+                "The last columns of X are not the cosine and sine of a phase, as the layout says. Remove any scaler "
+                "before the analogs, which scale each variable themselves, or use season_window=0.5."
+            )
+        return np.arctan2(sines, cosines) / (2 * np.pi)
+
+    def _find(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the distances and the training rows of each row's analogs, and the anchors of its outputs."""
+        states, levels = self._states(X, self.targets_.shape[1])
+        if not self.phases_.size:
+            return *self._nearest(states, ()), levels
+        slots, which = np.unique(np.round(self._phases(X) * PHASE_SLOTS) % PHASE_SLOTS, axis=0, return_inverse=True)
+        distances, rows = np.empty((len(X), self.n_analogs_)), np.empty((len(X), self.n_analogs_), np.intp)
+        for index, slot in enumerate(slots):
+            queries = which.ravel() == index
+            distances[queries], rows[queries] = self._nearest(states[queries], tuple(slot))
+        return distances, rows, levels
+
+    @property
+    def _n_candidates(self) -> int:
+        """How many neighbours are sure to hold enough analogs, since each rules out those within its separation."""
+        return min(len(self.states_), (self.n_analogs_ - 1) * (2 * self.min_separation - 1) + 1)
+
+    def _search(self, slot: tuple[float, ...]) -> tuple[NeighborSearch, np.ndarray]:
+        """Return a search among the training rows that are in season, and which rows those are."""
+        rows, states = np.arange(len(self.states_)), self.states_
+        if slot:
+            apart = np.abs((self.phases_ - np.divide(slot, PHASE_SLOTS) + 0.5) % 1 - 0.5).max(axis=1)
+            enough = np.partition(apart, self._n_candidates - 1)[self._n_candidates - 1]
+            rows = np.flatnonzero(apart <= max(self.season_window, enough) + 1e-9)
+            states = states[rows]
+        return NeighborSearch(states, self.metric, self.algorithm, self.resolution_), rows
+
+    def _nearest(self, states: np.ndarray, slot: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+        search, in_season = self._cached(slot, lambda: self._search(slot))
         memory, workers = working_bytes(), effective_n_jobs(self.n_jobs) if len(states) > 1000 else 1
         if self.min_separation == 1:
-            return search.query(states, self.n_analogs_, memory, workers)
-        # Each analog rules out at most this many candidates, itself included.
-        count = min(len(self.states_), (self.n_analogs_ - 1) * (2 * self.min_separation - 1) + 1)
+            distances, found = search.query(states, self.n_analogs_, memory, workers)
+            return distances, in_season[found] if slot else found
         distances, rows = np.empty((len(states), self.n_analogs_)), np.empty((len(states), self.n_analogs_), np.intp)
-        for block in blocks(len(states), 32 * count, memory):
-            found, candidates = search.query(states[block], count, memory, workers)
-            places = keep_apart(candidates, self.n_analogs_, self.min_separation)
+        for block in blocks(len(states), 32 * self._n_candidates, memory):
+            near, found = search.query(states[block], self._n_candidates, memory, workers)
+            places = keep_apart(in_season[found], self.n_analogs_, self.min_separation)
             if (places < 0).any():
                 raise self._too_few_rows(len(self.states_))
-            distances[block] = np.take_along_axis(found, places, axis=1)
-            rows[block] = np.take_along_axis(candidates, places, axis=1)
+            distances[block] = np.take_along_axis(near, places, axis=1)
+            rows[block] = in_season[np.take_along_axis(found, places, axis=1)]
         return distances, rows
 
     def _too_few_rows(self, n_rows: int) -> ValueError:
@@ -147,19 +206,18 @@ class AnalogForecaster(EnsembleRegressor):
         return weights / weights.sum(axis=1, keepdims=True)
 
     def _predict(self, X: np.ndarray) -> np.ndarray:
-        states, levels = self._states(X)
         predictions = np.empty((len(X), self.targets_.shape[1]))
         for block in blocks(len(X), 8 * self.n_analogs_ * (self.targets_.shape[1] + 4), working_bytes()):
-            distances, rows = self._find(states[block])
+            distances, rows, levels = self._find(X[block])
             followed = self.targets_.take(rows, axis=0)
             first = followed[:, 0]
-            predictions[block] = first + np.einsum("qk,qko->qo", self._weigh(distances), followed - first[:, None])
-        return predictions + levels
+            offsets = np.einsum("qk,qko->qo", self._weigh(distances), followed - first[:, None])
+            predictions[block] = first + offsets + levels
+        return predictions
 
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-            states, levels = self._states(X)
-            distances, rows = self._find(states)
+            distances, rows, levels = self._find(X)
             if self.weights == "uniform" and members.shape[1] == 1:  # each later step of an iterated forecast
                 picks = rows[np.arange(len(X)), rng.integers(self.n_analogs_, size=len(X))]
                 return (self.targets_[picks] + levels)[:, None]
@@ -171,3 +229,15 @@ class AnalogForecaster(EnsembleRegressor):
             return self.targets_[rng.permuted(picks, axis=1)] + levels[:, None]
 
         return draw
+
+
+@from_format_1("AnalogForecaster")
+def _one_variable(state: dict[str, Any]) -> dict[str, Any]:
+    if "states_" not in state:
+        return state
+    n_rows, n_columns = state["states_"].shape
+    return state | {
+        "layout_": RowLayout(state["n_features_in_"]),
+        "scales_": np.ones(n_columns),
+        "phases_": np.empty((n_rows, 0)),
+    }

@@ -9,10 +9,13 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._notices import warn
 from .._saving import Versioned
 from .._validation import Seed, all_or_nothing, check_count, check_ensemble_size, check_magnitude, make_rng
 from ..kernels.blocks import blocks, one_blas_thread
 from ..series.layout import embedding_columns as embedding_columns
+
+FEWEST_TO_COMPARE = 30  # on fewer rows, the spreads of X and y can differ by chance
 
 # draw(X, members) -> (rows, k, outputs). `members` is (rows, k) and says which member each draw belongs to, so that
 # a path keeps its own model or parameters from one step to the next. X has been validated already.
@@ -29,6 +32,23 @@ def prepare_rows(X: Any, remedy: str) -> Any:
 
 def unmask(values: Any) -> Any:
     return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values
+
+
+def check_same_units(last: np.ndarray, following: np.ndarray, option: str) -> None:
+    """Warn if `following` continues the series that ends in `last`, but only one of the two has been transformed."""
+    if len(last) <= FEWEST_TO_COMPARE or np.isnan(last).any():
+        return
+    low, high = sorted([last.std(), following.std()])
+    if not low or (high < 1.5 * low and abs(last.mean() - following.mean()) < high):
+        return
+    # In the windows of a series, what follows one row is the last value of the next.
+    if np.mean(np.sign(np.diff(last[1:])) * np.sign(np.diff(following[:-1]))) > 0.5:
+        warn(
+            f"{option} needs X and y in the same units, but the last column of X has mean {last.mean():.3g} and "
+            f"deviation {last.std():.3g}, and y {following.mean():.3g} and {following.std():.3g}. Remove the scaler "
+            "or target transformer around it; to take logarithms of both, use SeriesForecaster(log=True).",
+            stacklevel=4,
+        )
 
 
 class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):

@@ -1,21 +1,28 @@
 """Forecasting by conditioning a joint normal distribution."""
 
-import warnings
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import toeplitz
 from sklearn.utils import Tags
 
-from .._validation import Seed, check_choice, check_count, check_number
+from .._notices import warn
+from .._saving import from_format_1
+from .._validation import Seed, all_or_nothing, check_choice, check_count, check_number, check_weights
 from ..exceptions import RepairWarning
 from ..kernels.blocks import one_blas_thread
 from ..kernels.gaussian import conditioning
 from ..kernels.gaussian.conditioning import Conditional
+from ..kernels.gaussian.seasonal import fit_log_variance, seasonal_terms
 from ..kernels.gaussian.stationary import stationary_covariance
 from ..kernels.linalg import column_means
-from .base import Draw, EnsembleRegressor, embedding_columns
+from ..series.layout import RowLayout, check_layout
+from .base import Draw, EnsembleRegressor, check_same_units
+
+ROUNDING = 4 * np.finfo(float).eps
+SEASONAL_TRUST = 0.3  # a coefficient's seasonal swing is expected to be this share of the coefficient's size
+MOST_KEPT_COEFFICIENTS = 4000  # for each member; beyond this, their errors are drawn afresh at each step
 
 
 class GaussianConditionalPredictor(EnsembleRegressor):
@@ -28,24 +35,29 @@ class GaussianConditionalPredictor(EnsembleRegressor):
     Parameters
     ----------
     dimension : int or None, default=None
-        Columns to condition on: the last and every `delay`-th before it. None takes as many as fit.
+        Columns of each variable to condition on: the last and every `delay`-th before it. None takes as many as fit.
     delay : int, default=1
     covariance : {"empirical", "toeplitz"}, default="empirical"
         "toeplitz" assumes that `X` and `y` are consecutive values of one stationary series.
     shrinkage : float in [0, 1] or "auto", default=0.0
         Correlations are multiplied by ``1 - shrinkage`` before solving. "auto" minimizes GCV. It also stands in
         when the rows are so few that the fit would interpolate them.
+    layout : RowLayout or None, default=None
+        Where each variable lies in a row. If the row has a phase, the coefficients and the spread vary with it as
+        one cosine and one sine, and the shrinkage is at least the automatic one.
     random_state : int, Generator, RandomState or None, default=None
 
     Attributes
     ----------
     coef_ : ndarray of shape (window,) or (horizon, window)
-        Zero for the columns not used.
+        Zero for the columns not used. Seasonal coefficients swing about these.
+    seasonal_coef_ : ndarray of shape (phase columns, *coef_.shape)
+        What each cosine and sine adds to `coef_`.
     intercept_ : float or ndarray of shape (horizon,)
     conditional_covariance_ : ndarray of shape (horizon, horizon)
         For known moments. `predict` and `predict_ensemble` widen it when they are estimated.
     mean_, covariance_ : ndarray
-        The joint moments of the columns used and the future.
+        The joint moments of the columns used, any seasonal terms, and the future.
     shrinkage_ : float
 
     References
@@ -67,12 +79,14 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         *,
         covariance: str = "empirical",
         shrinkage: float | str = 0.0,
+        layout: RowLayout | None = None,
         random_state: Seed = None,
     ) -> None:
         self.dimension = dimension
         self.delay = delay
         self.covariance = covariance
         self.shrinkage = shrinkage
+        self.layout = layout
         self.random_state = random_state
 
     @classmethod
@@ -90,7 +104,7 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         model.n_features_in_, model.columns_ = n_features, np.arange(n_features)
         model.target_shape_ = () if size - n_features == 1 else (size - n_features,)
         model.mean_, model.covariance_ = np.full(size, mean), (covariance + covariance.T) / 2
-        model.n_samples_fit_, model.shrinkage_ = None, 0.0
+        model.n_samples_fit_, model.shrinkage_, model.layout_ = None, 0.0, RowLayout(n_features)
         model._publish()
         return model
 
@@ -104,43 +118,109 @@ class GaussianConditionalPredictor(EnsembleRegressor):
             raise ValueError(f"correlation must start with 1, for lag 0, and lie within -1 and 1; got {correlation!r}.")
         return cls.from_moments(mean, std**2 * toeplitz(np.append(table, np.zeros(size))[:size]), n_lags)
 
-    def _fit(self, X: np.ndarray, Y: np.ndarray) -> None:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Learn from windows `X` (rows, window) and what followed them, `y` (rows,) or (rows, horizon).
+
+        A `sample_weight` of 2 counts a row twice. Weights that are all small count only in proportion to each other.
+        """
+        with all_or_nothing(self), one_blas_thread():
+            X, Y = self._start_fit(X, y)
+            self._fit(X, Y, check_weights(sample_weight, len(X)))
+        return self
+
+    def _fit(self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray | None = None) -> None:
+        self.layout_ = check_layout(self.layout, X.shape[1])
+        self._check_params(X, Y)
+        self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
+        X, Y, weights = self._usable_rows(X, Y, weights)
+        self.n_samples_fit_: float | None = len(X) if weights is None else float(weights.sum())
+        if self.covariance == "toeplitz":
+            self.mean_, self.covariance_ = self._stationary_moments(X, Y, weights)
+        else:
+            if self.layout_.n_seasons:
+                self.centre_ = column_means(X[:, self.columns_], weights)
+            self.mean_, self.covariance_ = _moments(np.hstack([self._terms(X), Y]), weights)
+        self._shrink(self.n_samples_fit_)
+        self._publish()
+        if self.layout_.n_seasons:
+            waves, weights = X[:, self.layout_.phase], np.ones(len(X)) if weights is None else weights
+            self.log_variance_ = fit_log_variance(Y - self._predict(X), waves, weights)
+
+    def _check_params(self, X: np.ndarray, Y: np.ndarray) -> None:
         check_choice(self.covariance, "covariance", ("empirical", "toeplitz"))
         if self.shrinkage != "auto":
             check_number(self.shrinkage, "shrinkage", 0, 1)
-        self.columns_ = embedding_columns(X.shape[1], self.dimension, self.delay)
-        columns = self.columns_ if self.covariance == "empirical" else np.arange(self.columns_[0], X.shape[1])
-        rows = np.hstack([X[:, columns], Y])
-        rows = rows[~np.isnan(rows).any(axis=1)]
-        if len(rows) < 2:
-            raise ValueError(f"Only {len(rows)} of {len(X)} rows are free of NaN, and at least 2 are needed.")
-        self.n_samples_fit_: int | None = len(rows)
-        self.mean_, self.covariance_ = self._moments(rows, Y.shape[1])
-        n_past = len(self.columns_)
-        self.shrinkage_ = 0.0 if self.shrinkage == "auto" else float(self.shrinkage)
-        if self.shrinkage == "auto" or self._spare_rows(self._solve(np.arange(n_past))) < 0.5:
-            self.shrinkage_ = max(self.shrinkage_, conditioning.best_shrinkage(self.covariance_, n_past, len(rows)))
-        self._publish()
+        if self.covariance == "toeplitz":
+            if self.layout_.window < X.shape[1]:
+                raise ValueError("covariance='toeplitz' is for one series with no phase. Use covariance='empirical'.")
+            check_same_units(X[:, -1], Y[:, 0], "covariance='toeplitz'")
 
-    def _moments(self, rows: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-        stationary = self.covariance == "toeplitz"
-        mean = np.full(rows.shape[1], column_means(rows.ravel())) if stationary else column_means(rows)
-        rows -= mean
-        rows[:, np.abs(rows).max(axis=0) <= 4 * np.finfo(float).eps * np.abs(mean)] = 0  # constant but for rounding
-        moments = rows.T @ rows / (len(rows) - 1)
-        if not stationary:
-            return mean, moments
-        used = np.append(self.columns_ - self.columns_[0], np.arange(len(mean) - horizon, len(mean)))
+    def _usable_rows(
+        self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Leave out the rows with a NaN or no weight, and make the weights sum to the rows that they are worth."""
+        gaps = np.isnan(X)
+        used = slice(self.columns_[0], None) if self.covariance == "toeplitz" else self.columns_
+        usable = ~(gaps[:, used].any(axis=1) | gaps[:, self.layout_.phase].any(axis=1))
+        usable &= True if weights is None else weights > 0
+        if usable.sum() < 2:
+            kind = "free of NaN" if weights is None else "free of NaN and have a weight"
+            raise ValueError(f"Only {usable.sum()} of {len(X)} rows are {kind}, and at least 2 are needed.")
+        if weights is not None:
+            total = weights[usable].sum()
+            shares = weights[usable] / total
+            weights = shares * max(total, 1 / (shares @ shares), 2)  # the second is Kish's effective size
+        return (X, Y, weights) if usable.all() else (X[usable], Y[usable], weights)
+
+    def _stationary_moments(
+        self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.hstack([X[:, self.columns_[0] :], Y])
+        size = rows.shape[1]
+        level = column_means(rows.ravel(), None if weights is None else weights.repeat(size))
+        mean, moments = _moments(rows, weights, np.full(size, level))
+        used = np.append(self.columns_ - self.columns_[0], np.arange(size - Y.shape[1], size))
         return mean[used], stationary_covariance(moments)[np.ix_(used, used)]
+
+    def _terms(self, X: np.ndarray) -> np.ndarray:
+        """Return all that is conditioned on: the embedded columns, then any seasonal terms."""
+        states = X if len(self.columns_) == X.shape[1] else X[:, self.columns_]
+        if not self.layout_.n_seasons:
+            return states
+        centred = states - self.centre_
+        centred[np.abs(centred) <= ROUNDING * np.abs(self.centre_)] = 0
+        return np.hstack([states, seasonal_terms(centred, X[:, self.layout_.phase])])
+
+    @property
+    def _n_terms(self) -> int:
+        return len(self.columns_) + 2 * self.layout_.n_seasons * (len(self.columns_) + 1)
+
+    @property
+    def _trust(self) -> np.ndarray:
+        trust = np.ones(len(self.mean_))
+        trust[len(self.columns_) : self._n_terms] = SEASONAL_TRUST
+        return trust
+
+    def _shrink(self, n_rows: float) -> None:
+        self.shrinkage_ = 0.0 if self.shrinkage == "auto" else float(self.shrinkage)
+        if self.shrinkage == "auto" or self.layout_.n_seasons or self._spare_rows(self._given()) < 0.5:
+            best = conditioning.best_shrinkage(self.covariance_, self._n_terms, n_rows, self._trust)
+            self.shrinkage_ = max(self.shrinkage_, best)
+            self._clear_cache()
 
     def _publish(self) -> None:
         """Set the attributes that describe the prediction from a complete row."""
-        n_past = len(self.columns_)
-        given = self._given(np.ones(n_past, dtype=bool))
-        coef = np.zeros((len(given.coef), self.n_features_in_))
-        coef[:, self.columns_] = given.coef
-        intercept = self.mean_[n_past:] - given.coef @ self.mean_[:n_past]
-        self.coef_: np.ndarray = coef if self.target_shape_ else coef[0]
+        given, n_columns = self._given(), len(self.columns_)
+        # The terms come in one group of columns for the constant part, and one for each wave.
+        groups = np.zeros((1 + 2 * self.layout_.n_seasons, len(given.coef), self.n_features_in_))
+        for index, group in enumerate(groups):
+            group[:, self.columns_] = given.coef[:, index * n_columns : (index + 1) * n_columns]
+        groups[0][:, self.layout_.phase] = given.coef[:, len(groups) * n_columns :]
+        intercept = self.mean_[self._n_terms :] - given.coef @ self.mean_[: self._n_terms]
+        if self.layout_.n_seasons:
+            groups[0][:, self.layout_.phase] -= (groups[1:, :, self.columns_] @ self.centre_).T
+        groups = groups if self.target_shape_ else groups[:, 0]
+        self.coef_, self.seasonal_coef_ = groups[0], groups[1:]
         self.intercept_: Any = intercept if self.target_shape_ else float(intercept[0])
         self.conditional_covariance_ = given.covariance
 
@@ -159,20 +239,26 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         spread = np.empty((len(X), horizon, horizon) if return_cov else (len(X), horizon))
         with one_blas_thread():
             for rows, _, past, given in self._patterns(X):
-                widening = np.ones(len(past))
+                factors = np.broadcast_to(self._seasonal_spread(X[rows]), (len(past), horizon))
+                widening = factors[:, :, None] * factors[:, None] if return_cov else factors**2
                 if self.n_samples_fit_ is not None:
                     scale, tail = self._student(given)
-                    widening = scale * tail / (tail - 2) * (1 + (self._whitened(past, given) ** 2).sum(axis=1))
-                spread[rows] = np.multiply.outer(
-                    widening, given.covariance if return_cov else np.diag(given.covariance)
-                )
+                    widening = scale * tail / (tail - 2) * (widening.T + self._leverage(past, given)).T
+                spread[rows] = widening * (given.covariance if return_cov else np.diag(given.covariance))
             return self._like_y(self._predict(X)), spread if return_cov else self._like_y(np.sqrt(spread))
 
     def _predict(self, X: np.ndarray) -> np.ndarray:
         means = np.empty((len(X), len(self.conditional_covariance_)))
         for rows, _, past, given in self._patterns(X):
             means[rows] = past @ given.coef.T
-        return means + self.mean_[len(self.columns_) :]
+        return means + self.mean_[self._n_terms :]
+
+    def _seasonal_spread(self, X: np.ndarray) -> np.ndarray:
+        """Return the factor on each row's errors, (rows, outputs), or (1, 1) if there is no season."""
+        if not self.layout_.n_seasons:
+            return np.ones((1, 1))
+        waves = np.nan_to_num(X[:, self.layout_.phase])
+        return np.exp((self.log_variance_[0] + waves @ self.log_variance_[1:]) / 2)
 
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         """Draw from the posterior predictive distribution, a Student t, when the moments are estimated.
@@ -180,43 +266,64 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         Each member has its own error variance and, for one-step models, its own coefficients. It keeps them along
         its path, since an error in a coefficient is repeated at every step and does not average out.
         """
-        n_past, horizon = len(self.columns_), len(self.conditional_covariance_)
-        if self.n_samples_fit_ is not None:
-            _, tail = self._student(self._given(np.ones(n_past, dtype=bool)))
+        n_terms, n_outputs = self._n_terms, len(self.conditional_covariance_)
+        estimated, variances, errors = self.n_samples_fit_ is not None, np.ones(n_members), None
+        if estimated:
+            _, tail = self._student(self._given())
             variances = tail / rng.chisquare(tail, n_members)
-            coef_errors = rng.standard_normal((n_members, 1 + n_past if horizon == 1 else 0))
+            one_step = self.layout_.n_unknown > 1 and self.layout_.horizon == 1
+            if n_outputs == 1 or (one_step and n_terms * n_outputs <= MOST_KEPT_COEFFICIENTS):
+                errors = rng.standard_normal((n_members, 1 + n_terms, n_outputs))
+        drawn: dict[bytes, _Members] = {}
 
         def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-            values = rng.standard_normal((*members.shape, horizon))
+            values = rng.standard_normal((*members.shape, n_outputs))
             for rows, observed, past, given in self._patterns(X):
-                noise = values[rows]
-                if self.n_samples_fit_ is not None:
-                    whitened = self._whitened(past, given)
-                    if horizon == 1:
-                        errors = coef_errors[:, np.append(True, observed)][members[rows]]
-                        noise[..., 0] += np.einsum("rkd,rd->rk", errors, whitened)
-                    else:
-                        noise *= np.sqrt(1 + (whitened**2).sum(axis=1))[:, None, None]
-                    noise *= np.sqrt(self._student(given)[0] * variances[members[rows]])[..., None]
-                root = self._root(observed)
-                values[rows] = (noise.reshape(-1, horizon) @ root).reshape(noise.shape) + (past @ given.coef.T)[:, None]
-            return values + self.mean_[n_past:]
+                key, which = observed.tobytes(), members[rows]
+                if key not in drawn:
+                    drawn[key] = self._members(observed, variances, errors)
+                sizes, root, intercepts, coefs = drawn[key]
+                widths = self._seasonal_spread(X[rows])
+                if coefs is None:
+                    means = (past @ given.coef.T)[:, None]
+                    widths = np.sqrt(widths**2 + self._leverage(past, given)[:, None]) if estimated else widths
+                else:
+                    means = intercepts.take(which, axis=0) + np.einsum("rkot,rt->rko", coefs.take(which, axis=0), past)
+                noise = (values[rows].reshape(-1, n_outputs) @ root).reshape(*which.shape, n_outputs)
+                values[rows] = means + noise * (sizes.take(which)[..., None] * widths[:, None])
+            return values + self.mean_[n_terms:]
 
         return draw
 
+    def _members(self, observed: np.ndarray, variances: np.ndarray, errors: np.ndarray | None) -> "_Members":
+        """Turn each member's standard draws into its own model of the terms that are observed."""
+        given, root = self._given(observed), self._root(observed)
+        if self.n_samples_fit_ is None:
+            return _Members(variances, root)
+        sizes = np.sqrt(self._student(given)[0] * variances)
+        if errors is None:
+            return _Members(sizes, root)
+        errors = (errors[:, np.append(True, observed)] @ root * sizes[:, None, None]).swapaxes(1, 2)
+        slopes = errors[..., 1:].reshape(len(sizes) * len(root), -1) @ given.whitener.T
+        coefs = given.coef + slopes.reshape(len(sizes), *given.coef.shape) / np.sqrt(self.n_samples_fit_ - 1)
+        return _Members(sizes, root, errors[..., 0] / np.sqrt(self.n_samples_fit_), coefs)
+
     def _patterns(self, X: np.ndarray) -> Iterator[tuple[Any, np.ndarray, np.ndarray, Conditional]]:
-        """Group rows by the columns observed. Yield the rows, those columns, their centred values and conditional."""
-        past = X[:, self.columns_] - self.mean_[: len(self.columns_)]
-        known = ~np.isnan(past)
-        if known.all():
-            yield slice(None), known[0], past, self._given(known[0])
+        """Group rows by the terms observed. Yield the rows, those terms, their centred values and conditional."""
+        past = self._terms(X) - self.mean_[: self._n_terms]
+        gaps = np.isnan(past)
+        if not gaps.any():
+            yield slice(None), ~gaps[0], past, self._given()
             return
-        patterns, which = np.unique(known, axis=0, return_inverse=True)
+        patterns, which = np.unique(~gaps, axis=0, return_inverse=True)
         for index, observed in enumerate(patterns):
             rows = np.flatnonzero(which.ravel() == index)
             yield rows, observed, past[np.ix_(rows, observed)], self._given(observed)
 
-    def _given(self, observed: np.ndarray) -> Conditional:
+    def _given(self, observed: np.ndarray | None = None) -> Conditional:
+        """Return the future's distribution given the terms that are observed, by default all."""
+        if observed is None or observed.all():
+            return self._cached("given", lambda: self._solve(np.arange(self._n_terms)))
         return self._cached(("given", observed.tobytes()), lambda: self._solve(np.flatnonzero(observed)))
 
     def _root(self, observed: np.ndarray) -> np.ndarray:
@@ -230,8 +337,8 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         return self._cached(("root", observed.tobytes()), factor)
 
     def _solve(self, past: np.ndarray) -> Conditional:
-        future = np.arange(len(self.columns_), len(self.mean_))
-        given = conditioning.condition(self.covariance_, past, future, self.shrinkage_)
+        future = np.arange(self._n_terms, len(self.mean_))
+        given = conditioning.condition(self.covariance_, past, future, self.shrinkage_, self._trust)
         if self.n_samples_fit_ is None and (
             np.diag(given.covariance).min() < 0 or conditioning.lowest_eigenvalue(self.covariance_[np.ix_(past, past)])
         ):
@@ -248,11 +355,10 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         spare = max(self._spare_rows(given), 1)
         return (spare + given.dof) / spare, max(spare, 3)
 
-    def _whitened(self, past: np.ndarray, given: Conditional) -> np.ndarray:
-        """Return coordinates, the intercept's first, whose squares sum to the leverage of each row."""
+    def _leverage(self, past: np.ndarray, given: Conditional) -> np.ndarray:
+        """Return the variance of each row's estimated mean, as a share of the errors' variance."""
         assert self.n_samples_fit_ is not None
-        intercept = np.full((len(past), 1), self.n_samples_fit_**-0.5)
-        return np.hstack([intercept, past @ given.whitener / np.sqrt(self.n_samples_fit_ - 1)])
+        return 1 / self.n_samples_fit_ + ((past @ given.whitener) ** 2).sum(axis=1) / (self.n_samples_fit_ - 1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -260,8 +366,37 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         return tags
 
 
+class _Members(NamedTuple):
+    """What each member of an ensemble keeps along its path."""
+
+    sizes: np.ndarray  # (members,), the factor on its errors
+    root: np.ndarray  # of the errors' covariance
+    intercepts: Any = None  # (members, outputs), if it has coefficients of its own
+    coefs: Any = None  # (members, outputs, terms)
+
+
+@from_format_1("GaussianConditionalPredictor")
+def _no_seasons(state: dict[str, Any]) -> dict[str, Any]:
+    if "coef_" not in state:
+        return state
+    return state | {"layout_": RowLayout(state["n_features_in_"]), "seasonal_coef_": state["coef_"][None][:0]}
+
+
+def _moments(
+    rows: np.ndarray, weights: np.ndarray | None, mean: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows' mean, unless it is given, and their covariance about it."""
+    mean = column_means(rows, weights) if mean is None else mean
+    rows = rows - mean
+    rows[:, np.abs(rows).max(axis=0) <= ROUNDING * np.abs(mean)] = 0  # constant but for rounding
+    if weights is None:
+        return mean, rows.T @ rows / (len(rows) - 1)
+    rows *= np.sqrt(weights)[:, None]
+    return mean, rows.T @ rows / (weights.sum() - 1)
+
+
 def _warn_of_repair(purpose: str) -> None:
-    warnings.warn(
+    warn(
         f"The covariance table is slightly indefinite, as rounding can make it. It was repaired for {purpose}, "
         "keeping its variances.",
         RepairWarning,

@@ -16,20 +16,30 @@ class Conditional(NamedTuple):
     dof: float  # the effective number of coefficients
 
 
-def to_correlation(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the correlation matrix and the deviations, taking 1 for a deviation of zero."""
+def to_correlation(covariance: np.ndarray, trust: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """Return the correlation matrix and the deviations, taking 1 for a deviation of zero.
+
+    An entry with a `trust` below 1 is scaled down by it, so that shrinkage pulls harder on its coefficient.
+    """
     deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
     deviations[deviations == 0] = 1
+    deviations /= trust
     return covariance / deviations / deviations[:, None], deviations
 
 
-def condition(covariance: np.ndarray, past: np.ndarray, future: np.ndarray, shrinkage: float = 0.0) -> Conditional:
+def condition(
+    covariance: np.ndarray,
+    past: np.ndarray,
+    future: np.ndarray,
+    shrinkage: float = 0.0,
+    trust: np.ndarray | float = 1.0,
+) -> Conditional:
     """Regress the `future` entries on the `past` ones, by pseudo-inverse where these are collinear.
 
     The coefficients come from correlations multiplied by 1 - shrinkage. The covariance is that of the errors which
     those coefficients leave under the unshrunk matrix, so shrinkage does not blur a smooth series.
     """
-    correlation, deviations = to_correlation(covariance)
+    correlation, deviations = to_correlation(covariance, trust)
     # Under shrinkage a direction that the rows never took still counts: nothing is known there, so it has leverage.
     eigenvalues, vectors = _spectrum(correlation[np.ix_(past, past)], keep_null=shrinkage > 0)
     gains = (1 - shrinkage) / ((1 - shrinkage) * eigenvalues + shrinkage)
@@ -52,9 +62,9 @@ def _spectrum(correlation: np.ndarray, keep_null: bool = False) -> tuple[np.ndar
     return (eigenvalues * kept, vectors) if keep_null else (eigenvalues[kept], vectors[:, kept])
 
 
-def best_shrinkage(covariance: np.ndarray, n_past: int, n_rows: int) -> float:
+def best_shrinkage(covariance: np.ndarray, n_past: int, n_rows: float, trust: np.ndarray | float = 1.0) -> float:
     """Choose the shrinkage with the lowest GCV, n RSS / (n - dof)², among those that leave spare rows."""
-    correlation, _ = to_correlation(covariance)
+    correlation, _ = to_correlation(covariance, trust)
     eigenvalues, vectors = _spectrum(correlation[:n_past, :n_past])
     candidates = np.concatenate([[0], 1 / (1 + np.logspace(7, -3, 41)), [1]])[:, None]
     smoothers = (1 - candidates) * eigenvalues / ((1 - candidates) * eigenvalues + candidates)
