@@ -1,0 +1,162 @@
+"""Any of this package's forecasters as an sktime forecaster."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from .._validation import check_choice, check_count, draw_seed, make_rng, require
+from ..estimators.analog import AnalogForecaster
+from ..estimators.gaussian import GaussianConditionalPredictor
+from ..forecasting.base import check_forecaster
+from ..forecasting.series_forecaster import SeriesForecaster
+from ..series.columns import as_names
+
+BaseForecaster: Any = require("sktime.forecasting.base", "sktime").BaseForecaster
+pd: Any = require("pandas", "pandas")
+
+
+class EnsembleForecaster(BaseForecaster):
+    """An sktime forecaster whose points, quantiles, intervals and distributions all describe one ensemble.
+
+    The columns of `y` are forecast jointly. The columns of `X` are known over the horizon, unless the forecaster names
+    some of them in `known`: the rest are then used up to the cutoff only. `update` moves the cutoff on, and also fits
+    again to all the values so far, unless ``update_params=False``.
+
+    Parameters
+    ----------
+    forecaster : forecaster
+        Such as an `AutoForecaster` or a `SeriesForecaster`. It is cloned, and its seed is the one used.
+    n_members : int, default=500
+    point : {"mean", "median"}, default="mean"
+        What `predict` gives. The median suits scores of absolute error.
+
+    Attributes
+    ----------
+    forecaster_ : forecaster
+        The fitted clone.
+
+    Examples
+    --------
+    >>> from sklearn_ensemble_fc import AutoForecaster, datasets
+    >>> from sklearn_ensemble_fc.adapters.sktime import EnsembleForecaster
+    >>> sea = datasets.load_nino12(as_series=True)["2005":].to_period("M")
+    >>> model = EnsembleForecaster(AutoForecaster(3, random_state=0)).fit(sea, fh=[1, 2, 3])
+    >>> model.predict_interval(coverage=0.9).shape
+    (3, 2)
+    """
+
+    _tags: ClassVar = {
+        "authors": "the sklearn_ensemble_fc developers",
+        "maintainers": "the sklearn_ensemble_fc developers",
+        "y_inner_mtype": "pd.DataFrame",
+        "X_inner_mtype": "pd.DataFrame",
+        "requires-fh-in-fit": False,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:non_contiguous_X": False,  # a path passes through every step, so each needs its X
+        "capability:missing_values": True,
+        "capability:update": True,
+        "capability:insample": False,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+    }
+
+    def __init__(self, forecaster: Any, n_members: int = 500, point: str = "mean") -> None:
+        self.forecaster = forecaster
+        self.n_members = n_members
+        self.point = point
+        super().__init__()
+        if not hasattr(forecaster, "known"):  # sktime then drops X, and fits each column of y alone
+            self.set_tags(**{"capability:multivariate": False, "capability:exogenous": False})
+
+    def _fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        check_forecaster(self.forecaster)
+        check_count(self.n_members, "n_members")
+        check_choice(self.point, "point", ("mean", "median"))
+        covariates = [] if X is None else list(X.columns)
+        # Unnamed columns of y and of X are both numbered from 0.
+        self._targets = [f"y[{name}]" if name in covariates else name for name in y.columns]
+        self._known = as_names(getattr(self.forecaster, "known", None)) or covariates
+        self._frame = self._joined(y, X)
+        self._seed = _lasting_seed(self.forecaster)
+        return self._refit()
+
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        self._frame = self._joined(y, X).combine_first(self._frame)[self._frame.columns]
+        return self._refit() if update_params else self
+
+    def _joined(self, y: Any, X: Any) -> Any:
+        frame = y.set_axis(self._targets, axis=1)
+        return frame if X is None else frame.join(X)
+
+    def _history(self) -> Any:
+        """Return the values up to the cutoff, which an update with older values moves back."""
+        return self._frame.loc[: self.cutoff[0]]
+
+    def _refit(self) -> Self:
+        forecaster = clone(self.forecaster)
+        if hasattr(forecaster, "known"):
+            forecaster.set_params(target=self._targets if self._frame.shape[1] > 1 else None, known=self._known)
+        self.forecaster_ = forecaster.fit(self._history())
+        return self
+
+    def _members(self, fh: Any, X: Any) -> tuple[np.ndarray, Any]:
+        """Return the members, (n_members, times, targets), and the times that `fh` asks for."""
+        if self._known and X is None:
+            raise ValueError(f"The forecaster was fitted with X, so it needs X over the horizon, with {self._known}.")
+        horizon, times = int(fh.to_relative(self.cutoff).to_numpy().max()), fh.to_absolute_index(self.cutoff)
+        future = X if self._known else None
+        result = self.forecaster_.forecast(horizon, self._history(), self.n_members, self._seed, future=future)
+        forecasts = list(result.values()) if isinstance(result, dict) else [result]
+        return np.stack([forecast.members[:, _leads(forecast, times)] for forecast in forecasts], axis=-1), times
+
+    def _predict(self, fh: Any, X: Any = None) -> Any:
+        members, times = self._members(fh, X)
+        points = members.mean(axis=0) if self.point == "mean" else np.median(members, axis=0)
+        return pd.DataFrame(points, times, self._get_columns("predict"))
+
+    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> Any:
+        members, times = self._members(fh, X)
+        quantiles = np.moveaxis(np.quantile(members, alpha, axis=0), 0, -1).reshape(len(times), -1)
+        return pd.DataFrame(quantiles, times, self._get_columns("predict_quantiles", alpha=alpha))
+
+    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> Any:
+        members, times = self._members(fh, X)
+        names = self._get_columns("predict_var")
+        if not cov:
+            return pd.DataFrame(members.var(axis=0), times, names)
+        centred = members - members.mean(axis=0)
+        between_times = np.einsum("mit,mjt->itj", centred, centred).reshape(len(times), -1) / len(members)
+        return pd.DataFrame(between_times, times, pd.MultiIndex.from_product([names, times]))
+
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+        members, times = self._members(fh, X)
+        rows = pd.MultiIndex.from_product([range(len(members)), times], names=["member", times.name])
+        table = pd.DataFrame(members.reshape(len(rows), -1), rows, self._get_columns("predict"))
+        empirical = require("skpro.distributions", "sktime").Empirical
+        return empirical(table, time_indep=marginal, index=times, columns=table.columns)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the settings that sktime's `check_estimator` tries: quick ones, which fit to very short series."""
+        gaussian = SeriesForecaster(GaussianConditionalPredictor(shrinkage="auto"), 2, random_state=0)
+        analogs = SeriesForecaster(AnalogForecaster(2), 1, random_state=0)
+        return [{"forecaster": gaussian, "n_members": 20}, {"forecaster": analogs, "n_members": 9, "point": "median"}]
+
+
+def _lasting_seed(forecaster: Any) -> int:
+    """Return a seed that gives the same members at every call, so that a point lies within its own interval."""
+    seed = next((seed for seed in forecaster._seeds() if seed is not None), None)
+    return seed if isinstance(seed, int) else draw_seed(make_rng(seed))
+
+
+def _leads(forecast: Any, times: Any) -> np.ndarray:
+    """Find each time among a forecast's own. sktime's steps are not ours where, say, an index counts in fives."""
+    leads = pd.Index(forecast.index).get_indexer(times)
+    if (leads < 0).any():
+        raise ValueError(
+            f"fh asks for {times[leads < 0][0]}, which is not on the calendar of y: its next times are "
+            f"{', '.join(map(str, forecast.index[:3]))}. Ask for those, or give y an index with a frequency."
+        )
+    return leads
