@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pytest
 
-import sklearn_ensemble_fc as fc
-
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOT_A_NUMBER = re.compile(r"\b(nan|nat|inf)\b", re.IGNORECASE)
@@ -19,6 +17,8 @@ def code_blocks(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
 def test_code_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
+    if page.stem == "sktime":
+        pytest.importorskip("sktime")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for block in code_blocks(page):
@@ -49,7 +49,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    names = [*fc.__all__, *fc.metrics.__all__, *fc.datasets.__all__]
-    assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
+def test_every_page_is_listed_in_the_readme_and_in_the_site():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    contents = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("index.md", "manual.rst"))
+    pages = [page.stem for page in PAGES[1:] if page.stem != "index"]
+    assert [page for page in pages if f"(docs/{page}.md)" not in readme] == []
+    assert [page for page in pages if not re.search(rf"^ *{page}$|<{page}>", contents, re.MULTILINE)] == []

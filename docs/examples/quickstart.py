@@ -1,4 +1,9 @@
-"""Forecast the last eleven years of the sunspot record from the years before, and verify."""
+"""
+A first forecast
+================
+
+Forecast the last eleven years of the sunspot record from the years before, and verify.
+"""
 
 from sklearn_ensemble_fc import LocalPolyEnsemble, SeriesForecaster, datasets, metrics
 

@@ -1,0 +1,112 @@
+"""The manual as a site. From the top of a clone: sphinx-build -W docs build/site"""
+
+import inspect
+import re
+import shutil
+from pathlib import Path
+
+import sklearn_ensemble_fc as fc
+
+DOCS = Path(__file__).parent
+
+project = "sklearn_ensemble_fc"
+project_copyright = "the sklearn_ensemble_fc developers"
+release = fc.__version__
+
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx_gallery.gen_gallery"]
+templates_path = ["_templates"]
+exclude_patterns = ["examples"]  # the gallery turns these into pages of its own
+default_role = "literal"
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"  # the docstrings give the types, in words
+autodoc_mock_imports = ["sktime"]  # its version limits need not bind the site
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "ExampleTitleSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "capture_repr": (),
+    "show_signature": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_sidebars = {"index": [], "contributing": []}
+html_show_sourcelink = False
+
+# The reference lists every public class and function, under the heading of the part that defines it.
+HEADINGS = {
+    "forecasting": "Forecasters",
+    "workflows": "Backtests and many series",
+    "estimators": "Estimators",
+    "series": "Windows",
+    "analysis": "Describing a series",
+    "results": "Results",
+    "metrics": "Scores",
+    "datasets": "Sample data",
+    "adapters": "Other frameworks",
+    "exceptions": "Warnings and errors",
+}
+
+
+def public_names():
+    """Map each part of the package to its public names, as they are imported."""
+    parts = {part: [] for part in HEADINGS}
+    for module in (fc.metrics, fc.datasets, fc.exceptions):
+        part = module.__name__.rpartition(".")[2]
+        names = getattr(module, "__all__", [name for name in vars(module) if not name.startswith("_")])
+        parts[part] = [f"{part}.{name}" for name in names if name not in fc.__all__]
+    for name in fc.__all__:
+        if not inspect.ismodule(value := getattr(fc, name)):
+            part = value.__module__.split(".")[1]
+            parts[part if part in parts else "estimators"].append(name)
+    parts["adapters"] = ["adapters.sktime.EnsembleForecaster"]
+    return parts
+
+
+def write_reference():
+    """Write the tables that api.md ends with. Autosummary then writes a page for each of their rows."""
+    shutil.rmtree(DOCS / "reference", ignore_errors=True)
+    (DOCS / "reference").mkdir()
+    for number, (part, names) in enumerate(public_names().items()):
+        heading, rows = HEADINGS[part], "".join(f"   {name}\n" for name in names)
+        table = f".. currentmodule:: {project}\n\n.. autosummary::\n   :toctree: names\n   :nosignatures:\n\n{rows}"
+        (DOCS / "reference" / f"{number:02}_{part}.rst").write_text(f"{heading}\n{'=' * len(heading)}\n\n{table}")
+
+
+def adapt_page(app, name, source):
+    """Keep the Markdown plain for the repository, and add here what only the site can show."""
+    source[0] = re.sub(r"\]\(examples/(\w+)\.py\)", r"](gallery/\1.rst)", source[0])
+    if name == "api":
+        source[0] += "\n```{toctree}\n:glob:\n:titlesonly:\n\nreference/*\n```\n"
+
+
+def skip_foreign(app, what, name, member, skip, options):
+    """Leave out the methods that a class inherits from scikit-learn, sktime or dict."""
+    if what != "class":
+        return None
+    module = getattr(getattr(member, "fget", member), "__module__", None) or ""
+    return skip or not module.startswith(project) or name.endswith("_request")
+
+
+def escape_fitted_names(app, what, name, obj, options, lines):
+    """Stop a name such as n_components_, in a shape or a sentence, from being read as a link."""
+    outside_code = re.compile(r"(`+)[^`]*\1|(?<=\w)(_)(?=[\s,.;)]|$)")
+    for number, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[number] = outside_code.sub(lambda match: r"\_" if match[2] else match[0], line)
+
+
+def setup(app):
+    write_reference()
+    app.connect("source-read", adapt_page)
+    app.connect("autodoc-skip-member", skip_foreign)
+    app.connect("autodoc-process-docstring", escape_fitted_names)
