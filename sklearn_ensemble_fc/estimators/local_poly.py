@@ -1,16 +1,26 @@
 """One local polynomial model."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from .._validation import Seed, check_choice, check_count, check_number, working_bytes
-from ..kernels.blocks import spread_evenly
+from .._saving import from_format_1
+from .._validation import Seed, check_choice, check_count, check_number, is_count, working_bytes
+from ..kernels.blocks import one_blas_thread, spread_evenly
 from ..kernels.linalg import column_means
-from ..kernels.local.fit import KERNELS, MAX_LEVERAGE, LocalFit
+from ..kernels.local.fit import MAX_LEVERAGE, NO_ROW, LocalFit
 from ..kernels.local.monomials import count_terms
 from ..kernels.local.neighbors import NeighborSearch, resolution_of
-from .base import Draw, EnsembleRegressor, embedding_columns
+from ..kernels.local.weights import KERNELS, Exponential, Nearest, thin
+from ..series.layout import RowLayout, check_layout
+from .base import Draw, EnsembleRegressor
 
 MAX_TERMS = 500
+MAX_THETA = 50  # beyond this, weights span more than float64 can square
+MAX_NEIGHBORS = 2500
+NEIGHBORS_PER_TERM = 50  # thinning leaves at least these, and so adds at most about 3% to the squared error
+FARTHEST = 1e12  # ranges away; beyond that, all training states are equally far in float64
 NOISES = ("local", "global", None)
 
 
@@ -32,6 +42,34 @@ def check_terms(dimension: int, degree: int) -> None:
         )
 
 
+def check_variables(variables: Any, layout: RowLayout) -> tuple[int, ...]:
+    """Return the positions of the variables in a state, in order. None is all of them."""
+    if variables is None:
+        return tuple(range(layout.n_variables))
+    listed = isinstance(variables, Sequence | np.ndarray) and len(variables) > 0
+    if not listed or not all(is_count(position, 0) and position < layout.n_variables for position in variables):
+        raise ValueError(
+            f"variables must list positions from 0 to {layout.n_variables - 1}, among the variables of {layout}; got "
+            f"{variables!r}. Targets come first, then past-only columns, then known ones."
+        )
+    return tuple(sorted({int(position) for position in variables}))
+
+
+def state_columns(layout: RowLayout, variables: Any, dimension: int | None, delay: int) -> np.ndarray:
+    embeddings = layout.embedding(dimension, delay)
+    return np.concatenate([embeddings[position] for position in check_variables(variables, layout)])
+
+
+def target_scales(layout: RowLayout, Y: np.ndarray) -> np.ndarray:
+    """Return what to divide the leading outputs by, those of the targets, so that no target's units count."""
+    variables = layout.output_variables(Y.shape[1])
+    variables = variables[variables < layout.n_targets]
+    if layout.n_targets == 1:
+        return np.ones(len(variables))
+    deviations = (Y - Y[0]).std(axis=0)[: len(variables)]
+    return np.where(deviations > 0, deviations, 1.0)
+
+
 class LocalPolyRegressor(EnsembleRegressor):
     """Predicts with a weighted polynomial fitted to what followed the nearest past states.
 
@@ -45,19 +83,33 @@ class LocalPolyRegressor(EnsembleRegressor):
         Share of the rows in each neighbourhood, α, in (0, 1].
     degree : int, default=1
         Degree of the polynomial, p, from 0.
-    kernel : {"tricube", "bisquare", "uniform"}, default="tricube"
-        Weight by distance, with the K-th distance as the bandwidth.
+    kernel : {"tricube", "bisquare", "uniform", "exponential"}, default="tricube"
+        Weight by distance, with the K-th distance as the bandwidth. "exponential" is the S-map, in which every row
+        is a neighbour and `theta` takes the place of `span`.
+    theta : float, default=2.0
+        How local the S-map is, θ, from 0 to 50. Each row of the regression is multiplied by exp(-θ d / mean d), so
+        0 gives one global fit. The other kernels do not use it.
     noise : {"local", "global", None}, default="local"
         Members add a leave-one-out residual of a nearby state, of any state, or nothing.
     gcv_rows : int or None, default=2000
         With more rows than this, GCV and residuals come from this many, evenly spread. None uses all.
+    max_neighbors : int or None, default=2500
+        Where the span holds more rows than this, or than 50 a term if that is more, the rows are thinned evenly
+        until it holds that many. This adds about ``1.5 * terms / max_neighbors`` to the squared error, as a share.
+        None is always exact, and so is the S-map.
+    variables : sequence of int or None, default=None
+        Which of the layout's variables make the state, by position. None is all. `dimension` and `delay` apply to
+        each, and each is divided by its deviation.
+    layout : RowLayout or None, default=None
+        Where the variables lie in a row. None is one variable. `SeriesForecaster` fills it in.
     random_state : int, Generator, RandomState or None, default=None
 
     Attributes
     ----------
     gcv_ : float
-        n RSS / (n - trace H)², averaged over outputs. If the trace passes n / 2 the fit is close to interpolating,
-        and this is no less than the leave-one-out error.
+        n RSS / (n - trace H)², averaged over the targets' outputs; for several targets, each as a share of its
+        variance. If the trace passes n / 2 the fit is close to interpolating, and this is no less than the
+        leave-one-out error.
     effective_dof_ : float
         The trace of the hat matrix H.
     residuals_ : ndarray shaped like ``y[residual_rows_]``
@@ -65,10 +117,16 @@ class LocalPolyRegressor(EnsembleRegressor):
     residual_rows_ : ndarray of int
     n_neighbors_, degree_ : int
         What was used: at least twice as many neighbours as terms, and a lower degree if the rows are too few for that.
+    n_rows_used_ : int
+        The rows among which neighbours are found: all, unless they were thinned.
+    columns_ : ndarray of int
+        The columns of `X` that make the state.
 
     References
     ----------
     Regonda, Rajagopalan, Lall, Clark and Moon (2005), Nonlinear Processes in Geophysics 12, 397.
+
+    Sugihara (1994), Philosophical Transactions of the Royal Society A 348, 477.
 
     Examples
     --------
@@ -87,8 +145,12 @@ class LocalPolyRegressor(EnsembleRegressor):
         degree: int = 1,
         *,
         kernel: str = "tricube",
+        theta: float = 2.0,
         noise: str | None = "local",
         gcv_rows: int | None = 2000,
+        max_neighbors: int | None = MAX_NEIGHBORS,
+        variables: Sequence[int] | None = None,
+        layout: RowLayout | None = None,
         random_state: Seed = None,
     ) -> None:
         self.dimension = dimension
@@ -96,56 +158,111 @@ class LocalPolyRegressor(EnsembleRegressor):
         self.span = span
         self.degree = degree
         self.kernel = kernel
+        self.theta = theta
         self.noise = noise
         self.gcv_rows = gcv_rows
+        self.max_neighbors = max_neighbors
+        self.variables = variables
+        self.layout = layout
         self.random_state = random_state
+
+    def local_coefficients(self, X: Any) -> np.ndarray:
+        """Return the plane that touches the local fit at each row of `X`: its intercept, then a slope for each column.
+
+        So the prediction is ``c[:, 0] + (c[:, 1:] * X).sum(axis=1)``. For degree 1 these are the fit's own
+        coefficients. A column that is not in the state has a slope of 0.
+
+        Returns
+        -------
+        c : ndarray of shape (rows, 1 + window), or (rows, horizon, 1 + window) for a 2-D `y`
+        """
+        X = self._check_rows(X)
+        with one_blas_thread():
+            fits, slopes = self._predict(X), self._local_fit.slopes(self._states(X), working_bytes()) / self.scale_
+        coefficients = np.zeros((*fits.shape, 1 + X.shape[1]))
+        coefficients[..., 0] = fits - np.einsum("qod,qd->qo", slopes, X[:, self.columns_])
+        coefficients[..., 1 + self.columns_] = slopes
+        return coefficients.reshape(len(X), *self.target_shape_, -1)
 
     def _check_params(self) -> None:
         check_number(self.span, "span", 0, 1, above=True)
         check_count(self.degree, "degree", 0)
         check_choice(self.kernel, "kernel", KERNELS)
+        check_number(self.theta, "theta", 0, MAX_THETA)
         check_choice(self.noise, "noise", NOISES)
-        if self.gcv_rows is not None:
-            check_count(self.gcv_rows, "gcv_rows")
+        for name in ("gcv_rows", "max_neighbors"):
+            if getattr(self, name) is not None:
+                check_count(getattr(self, name), name)
 
     def _fit(self, X: np.ndarray, Y: np.ndarray) -> None:
         self._check_params()
-        self.columns_ = embedding_columns(X.shape[1], self.dimension, self.delay)
+        layout = check_layout(self.layout, X.shape[1])
+        self.columns_ = state_columns(layout, self.variables, self.dimension, self.delay)
         dimension = len(self.columns_)
         check_terms(dimension, self.degree)
         self.degree_ = max(p for p in range(self.degree + 1) if rows_needed(dimension, p) <= len(X))
-        self.n_neighbors_ = neighborhood_size(len(X), dimension, self.span, self.degree_)
-
-        states = X[:, self.columns_]
-        self.centre_, self.target_mean_ = column_means(states), column_means(Y)
-        self.scale_ = float(np.abs(states - self.centre_).max()) or 1.0
-        self.resolution_ = resolution_of(states) / self.scale_
-        self.states_ = np.ascontiguousarray(self._states(X).T)
+        self.n_neighbors_, self.n_rows_used_ = self._neighbors_and_rows(len(X), dimension)
+        self._keep_states(X, layout)
+        self.target_mean_, self.target_scales_ = column_means(Y), target_scales(layout, Y)
         self.targets_ = np.ascontiguousarray((Y - self.target_mean_).T)
         self._cross_validate()
+
+    def _neighbors_and_rows(self, n_rows: int, dimension: int) -> tuple[int, int]:
+        """Return how many neighbours to take, among how many rows. Thinning both alike keeps the bandwidth."""
+        if self.kernel == "exponential":
+            return n_rows, n_rows
+        wanted = neighborhood_size(n_rows, dimension, self.span, self.degree_)
+        most = max(self.max_neighbors or n_rows, NEIGHBORS_PER_TERM * count_terms(dimension, self.degree_))
+        return (wanted, n_rows) if wanted <= most else (most, round(n_rows * most / wanted))
+
+    def _keep_states(self, X: np.ndarray, layout: RowLayout) -> None:
+        """Store the states (dimension, rows), centred and scaled to reach 1."""
+        states = X.T[self.columns_].T  # a column at a time, as the kernels want them
+        self.centre_ = column_means(states)
+        centred, units = states - self.centre_, layout.scales(X)[self.columns_]
+        reach = np.abs(centred).max(axis=0)
+        if layout.n_variables > 1:
+            units[reach == 0] = np.inf  # nothing says how large a change is in a column that never changed
+        self.scale_ = units * (float((reach / units).max()) or 1.0)
+        self.resolution_ = resolution_of(states / self.scale_)
+        self.states_ = np.ascontiguousarray((centred / self.scale_).T)
 
     def _cross_validate(self) -> None:
         """Fit each row without itself. With g the leverage then, the ordinary fit has leverage g / (1 + g)."""
         rows = self.residual_rows_ = spread_evenly(self.states_.shape[1], self.gcv_rows)
-        fits, leverages = self._local_fit.evaluate(self.states_.T[rows], working_bytes(), own_rows=rows)
+        places = np.full(self.states_.shape[1], NO_ROW)
+        places[self._rows_used] = np.arange(self.n_rows_used_)
+        fits, leverages = self._local_fit.evaluate(self.states_.T[rows], working_bytes(), own_rows=places[rows])
         left_out = self.targets_.T[rows] - fits
         kept = 1 / (1 + leverages)
-        gcv = np.mean((left_out * kept[:, None]) ** 2) / kept.mean() ** 2
-        self.gcv_ = float(gcv if kept.mean() >= 0.5 else max(gcv, np.mean(left_out**2)))
-        self.effective_dof_ = float(self.states_.shape[1] * (1 - kept.mean()))
+        gcv = self._mean_square(left_out * kept[:, None]) / kept.mean() ** 2
+        self.gcv_ = float(gcv if kept.mean() >= 0.5 else max(gcv, self._mean_square(left_out)))
+        self.effective_dof_ = float(self.n_rows_used_ * (1 - kept.mean()))
         self.residuals_ = self._like_y(left_out)
+
+    def _mean_square(self, outputs: np.ndarray) -> float:
+        return float(np.mean((outputs[:, : len(self.target_scales_)] / self.target_scales_) ** 2))
+
+    @property
+    def _rows_used(self) -> np.ndarray | slice:
+        size = self.states_.shape[1]
+        return slice(None) if self.n_rows_used_ == size else self._cached("rows", lambda: thin(size, self.n_rows_used_))
 
     @property
     def _local_fit(self) -> LocalFit:
-        return LocalFit(self.states_, self.targets_, self.n_neighbors_, self.degree_, self.kernel, self.resolution_)
+        points, targets = self._cached(
+            "used", lambda: [np.ascontiguousarray(part[:, self._rows_used]) for part in (self.states_, self.targets_)]
+        )
+        if self.kernel == "exponential":
+            return LocalFit(points, targets, self.degree_, Exponential(self.theta, self.resolution_))
+        return LocalFit(points, targets, self.degree_, Nearest(self.n_neighbors_, self.kernel, self.resolution_))
 
     def _states(self, X: np.ndarray) -> np.ndarray:
-        return (X[:, self.columns_] - self.centre_) / self.scale_
+        return ((X[:, self.columns_] - self.centre_) / self.scale_).clip(-FARTHEST, FARTHEST)
 
     def _predict(self, X: np.ndarray, max_leverage: float = MAX_LEVERAGE) -> np.ndarray:
-        # Beyond 1e12 ranges away, all training states are equally far in float64.
-        states = self._states(X).clip(-1e12, 1e12)
-        return self.target_mean_ + self._local_fit.evaluate(states, working_bytes(), max_leverage=max_leverage)[0]
+        fits, _ = self._local_fit.evaluate(self._states(X), working_bytes(), max_leverage=max_leverage)
+        return self.target_mean_ + fits
 
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         if self.noise is None:
@@ -154,14 +271,14 @@ class LocalPolyRegressor(EnsembleRegressor):
         pool = min(len(residuals), max(20, round(np.sqrt(len(residuals)))))
         # Noise pushes paths off the data. Where a polynomial's standard error there would pass the deviation of the
         # targets themselves, a lower degree is used.
-        noise_share = self.gcv_ / (self._cached("variance", lambda: np.mean(self.targets_**2)) or 1.0)
+        noise_share = self.gcv_ / (self._cached("variance", lambda: self._mean_square(self.targets_.T)) or 1.0)
         max_leverage = max(10.0, 1 / max(noise_share, 1 / MAX_LEVERAGE))
 
         def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
             if self.noise == "global":
                 picks = rng.integers(len(residuals), size=members.shape)
             else:
-                _, nearby = self._residual_search().query(self._states(X).clip(-1e12, 1e12), pool, working_bytes())
+                _, nearby = self._residual_search().query(self._states(X), pool, working_bytes())
                 picks = np.take_along_axis(nearby, rng.integers(pool, size=members.shape), axis=1)
             return self._predict(X, max_leverage)[:, None] + residuals[picks]
 
@@ -171,3 +288,12 @@ class LocalPolyRegressor(EnsembleRegressor):
         return self._cached(
             "search", lambda: NeighborSearch(self.states_.T[self.residual_rows_], resolution=self.resolution_)
         )
+
+
+@from_format_1("LocalPolyRegressor")
+def _stay_exact(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 never thinned, and knew of one variable."""
+    if "targets_" in state:
+        outputs, rows = state["targets_"].shape
+        state = state | {"n_rows_used_": rows, "target_scales_": np.ones(outputs)}
+    return state | {"max_neighbors": None}

@@ -15,18 +15,35 @@ def count_terms(dimension: int, degree: int) -> int:
 
 def monomials(coordinates: np.ndarray, degree: int, out: np.ndarray | None = None) -> np.ndarray:
     """Turn coordinates (dimension, ...) into monomials (terms, ...), by rising degree: 1, x, y, xx, xy, yy, ..."""
-    dimension = len(coordinates)
-    table = np.empty((count_terms(dimension, degree), *coordinates.shape[1:])) if out is None else out
+    table = np.empty((count_terms(len(coordinates), degree), *coordinates.shape[1:])) if out is None else out
     table[0] = 1
-    filled = 1
+    for source, axis, place in _multiplications(len(coordinates), degree):
+        np.multiply(table[source], coordinates[axis], out=table[place])
+    return table
+
+
+def monomial_slopes(coordinates: np.ndarray, degree: int) -> np.ndarray:
+    """Return the derivative of each monomial along each axis, (dimension, terms, ...), by the product rule."""
+    table = monomials(coordinates, degree)
+    slopes = np.zeros((len(coordinates), *table.shape))
+    for source, axis, place in _multiplications(len(coordinates), degree):
+        slopes[:, place] = slopes[:, source] * coordinates[axis]
+        slopes[axis, place] += table[source]
+    return slopes
+
+
+@functools.lru_cache(maxsize=64)
+def _multiplications(dimension: int, degree: int) -> list[tuple[slice, int, slice]]:
+    """List the steps that fill a table of monomials: which earlier rows, times which axis, give which rows."""
+    steps, filled = [], 1
     for power in range(1, degree + 1):
         end = filled
         for axis in range(dimension):
             # The previous degree's monomials that use no earlier axis are its last ones.
             count = comb(dimension - axis + power - 2, power - 1)
-            np.multiply(table[end - count : end], coordinates[axis], out=table[filled : filled + count])
+            steps.append((slice(end - count, end), axis, slice(filled, filled + count)))
             filled += count
-    return table
+    return steps
 
 
 @functools.lru_cache(maxsize=64)
