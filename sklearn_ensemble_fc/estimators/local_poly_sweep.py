@@ -1,0 +1,239 @@
+"""The sweep behind LocalPolyEnsemble: which settings and which variables to try, and GridSearchCV over them."""
+
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from joblib.parallel import get_active_backend
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._scorers import gcv_scorer
+from .._validation import check_count
+from ..kernels.local.grouping import sharing_weights
+from ..kernels.local.monomials import count_terms
+from ..series.layout import RowLayout, embedding_columns
+from .local_poly import (
+    MAX_TERMS,
+    LocalPolyRegressor,
+    check_terms,
+    check_variables,
+    neighborhood_size,
+    rows_needed,
+    state_columns,
+)
+
+Setting: TypeAlias = dict[str, Any]
+View: TypeAlias = tuple[int, ...]  # the variables that make a state
+
+SWEPT = ("dimension", "delay", "span", "theta", "degree")
+MAX_GRID = 5000
+SWEEP_ATTEMPTS = 3
+# The largest polynomials that "auto" tries: a quadratic in six dimensions, and anything in more than three.
+MOST_CURVED_TERMS, MOST_TERMS = 28, 50
+# Variables are added to a state one at a time. The first are tried whatever they gain, since the ranking is rough.
+FEWEST_ADDED, MOST_ADDED, LEAST_GAIN = 2, 6, 0.01
+# Roughly what a fit takes, and each pair of a query and a row in it; and the shortest sweep that repays workers.
+FIT_SECONDS, PAIR_SECONDS, WORKERS_PAY_SECONDS = 2e-3, 8e-9, 5.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The values `asked` for each of SWEPT, or "auto", on a sample of that size."""
+
+    asked: dict[str, Any]
+    kernel: str
+    n_rows: int
+    layout: RowLayout
+
+    def settings(self, views: Sequence[View]) -> list[Setting]:
+        """List the distinct settings that fit the window and the sample, refusing to list none."""
+        axes = self.axes()
+        size = len(views) * math.prod(map(len, axes.values()))
+        if size > MAX_GRID:
+            raise ValueError(f"The grid has {size:,} settings; the limit is {MAX_GRID:,}.")
+        settings = [setting for view in views for setting in self.fitting(view, droppable=view != views[0])]
+        if not settings:
+            raise ValueError(
+                f"No setting of {axes} fits n_samples={self.n_rows} rows of n_features={self.layout.window}. A "
+                "window needs (dimension - 1) * delay + 1 columns, and the rows must be over twice the polynomial's "
+                "terms. Lower the dimension, delay or degree."
+            )
+        return settings
+
+    def fitting(self, view: View, droppable: bool) -> list[Setting]:
+        """List those of one view. Too many terms are an error, unless it is `droppable` for having others before it."""
+        axes = self.axes()
+        distinct: dict[tuple[float, ...], Setting] = {}
+        for values in itertools.product(*axes.values()):
+            setting = dict(zip(axes, values))
+            LocalPolyRegressor(**setting)._check_params()
+            dimension, delay, locality, degree = values
+            most = len(embedding_columns(self.layout.window, None, delay))
+            dimension = setting["dimension"] = most if dimension is None else check_count(dimension, "dimension")
+            if dimension > most:
+                continue
+            size = len(state_columns(self.layout, view, dimension, delay))
+            if rows_needed(size, degree) > self.n_rows or self._too_costly(dimension, size, degree, droppable):
+                continue
+            check_terms(size, degree)
+            if "span" in setting:
+                locality = neighborhood_size(self.n_rows, size, locality, degree)
+            named = setting | {"variables": view} if self.layout.n_variables > 1 else setting
+            distinct.setdefault((dimension, delay if dimension > 1 else 1, locality, degree), named)
+        return list(distinct.values())
+
+    def axes(self) -> dict[str, list[Any]]:
+        """Return the values of the dimension, the delay, the span or else theta, and the degree."""
+        window, s_map = self.layout.window, self.kernel == "exponential"
+        automatic: dict[str, list[Any]] = {
+            "dimension": sorted({1, 2, 3, 4, 6, min(window, 12)}),
+            "delay": sorted({1, 2, max(1, (window - 1) // 4)}),
+            "span": [0.03, 0.1, 0.3, 1.0] if self.n_rows >= 500 else [0.1, 0.3, 1.0],
+            "theta": [0.0, 0.5, 1.0, 2.0, 4.0, 8.0],
+            "degree": [0, 1] if self.n_rows < 20 else [1] if s_map else [1, 2],
+        }
+        if not s_map and not self._is_auto("theta"):
+            raise ValueError(f"theta={self.asked['theta']!r} needs kernel='exponential'; got {self.kernel!r}.")
+        del automatic["span" if s_map else "theta"]
+        asked = {name: values if self._is_auto(name) else self.asked[name] for name, values in automatic.items()}
+        return {name: list(values) if isinstance(values, Iterable) else [values] for name, values in asked.items()}
+
+    def rough(self) -> "Grid":
+        """Return a few cheap settings, enough to tell which variables help."""
+        dimensions, delays, localities, degrees = self.axes().values()
+        few = {"dimension": dimensions[:2], "delay": delays[:1], "degree": min(max(degrees), max(min(degrees), 1))}
+        few["theta" if self.kernel == "exponential" else "span"] = sorted(localities)[1::2][:2] or localities
+        return replace(self, asked=self.asked | few)
+
+    def _is_auto(self, name: str) -> bool:
+        value = self.asked[name]
+        if isinstance(value, str) and value != "auto":
+            raise ValueError(f"{name} must be a number, a sequence of numbers or 'auto'; got {value!r}.")
+        return isinstance(value, str)
+
+    def _too_costly(self, dimension: int, size: int, degree: int, droppable: bool) -> bool:
+        """Whether to drop a large polynomial that was not asked for in so many words."""
+        terms = count_terms(size, degree)
+        if self._is_auto("degree") and degree > 1:
+            return terms > MOST_CURVED_TERMS
+        return (self._is_auto("dimension") and dimension > 3 and terms > MOST_TERMS) or (
+            droppable and terms > MAX_TERMS
+        )
+
+
+class Selection:
+    """Picks the suite: at most `most` models, whose scores are within a share `tolerance` of the best.
+
+    It is also a scorer by GCV. The models that it then sees are fitted to all rows, so it keeps the good ones.
+    """
+
+    def __init__(self, tolerance: float, most: int | None) -> None:
+        self.tolerance, self.most = tolerance, most
+        self.kept: list[LocalPolyRegressor] = []
+
+    def good_ones(self, scores: np.ndarray) -> np.ndarray:
+        """Return their positions, best first."""
+        order = np.argsort(-scores, kind="stable")
+        best = scores[order[0]]
+        shortfall = best - scores[order]
+        return order[(shortfall <= self.tolerance * abs(best)) | (shortfall == 0)][: self.most]
+
+    def __call__(self, model: LocalPolyRegressor, *_: Any) -> float:
+        models = [*self.kept, model]
+        self.kept = [models[index] for index in self.good_ones(np.array([-each.gcv_ for each in models]))]
+        return gcv_scorer(model)
+
+    def find(self, setting: Setting) -> LocalPolyRegressor | None:
+        """Return the model of that setting, or None if it was not kept or was scored in another process."""
+        return next((model for model in self.kept if setting.items() <= model.get_params().items()), None)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Scores settings of `template` on X and y. With no `scoring`, that is by GCV on all rows."""
+
+    template: LocalPolyRegressor
+    X: np.ndarray
+    y: np.ndarray
+    cv: Any
+    scoring: Any
+    selection: Selection
+    n_jobs: int | None
+    verbose: int
+
+    def run(self, settings: list[Setting]) -> dict[str, Any]:
+        """Return GridSearchCV's table of results."""
+        grid = [{name: [value] for name, value in setting.items()} for setting in settings]
+        search = GridSearchCV(
+            self.template, grid, scoring=self.scoring or self.selection, cv=self.cv, refit=False,
+            n_jobs=self._jobs_for(len(grid)), verbose=self.verbose, error_score="raise", pre_dispatch="all",
+        )  # fmt: skip
+        # With one split, the degrees of a neighbourhood are fitted one after another.
+        with sharing_weights(self.scoring is None and len({setting["degree"] for setting in settings}) > 1):
+            results = self._outlasting_workers(search)
+        if np.isnan(results["mean_test_score"]).all():
+            raise ValueError(f"scoring={self.scoring!r} gave NaN for every model. Use larger test folds.")
+        return results
+
+    def fit_each(self, settings: list[Setting], y: np.ndarray) -> list[LocalPolyRegressor]:
+        """Return a model for each setting, fitted to all rows and to `y`: the sweep's own if it has left one."""
+        models = [clone(self.template).set_params(**setting) for setting in settings]
+        left = [self.selection.find(setting) if y is self.y else None for setting in settings]
+        # Inside the callable, the data outlive a Dask worker; as arguments they would not.
+        fits = [delayed(functools.partial(new.fit, self.X, y))() for new, old in zip(models, left) if old is None]
+        fitted = iter(Parallel(n_jobs=self._jobs_for(len(fits)))(fits))
+        return [next(fitted) if old is None else old for old in left]
+
+    def _jobs_for(self, n_settings: int) -> Any:
+        """Return `n_jobs`, or one job where starting joblib's own workers would take longer than they save."""
+        n_rows = len(self.X)
+        pairs = n_rows * min(n_rows, self.template.gcv_rows or n_rows)
+        seconds = n_settings * self.cv.get_n_splits(self.X, self.y) * (FIT_SECONDS + PAIR_SECONDS * pairs)
+        # A preference changes the backend only if the caller has not chosen one.
+        chosen = type(get_active_backend(prefer="threads")[0]) is type(get_active_backend()[0])
+        return self.n_jobs if chosen or seconds >= WORKERS_PAY_SECONDS else 1
+
+    def _outlasting_workers(self, search: GridSearchCV) -> dict[str, Any]:
+        """Run a search, starting again if Dask cancels it because a worker died holding its data."""
+        for _ in range(SWEEP_ATTEMPTS - 1):
+            with contextlib.suppress(CancelledError):
+                return search.fit(self.X, self.y).cv_results_
+        return search.fit(self.X, self.y).cv_results_
+
+
+def choose_views(variables: Any, grid: Grid, sweep: Sweep) -> list[View]:
+    """Return the views to sweep. "auto" gives the targets: alone, with each useful variable, and with the best few."""
+    if not (isinstance(variables, str) and variables == "auto"):
+        several = isinstance(variables, Sequence | np.ndarray) and any(np.ndim(view) for view in variables)
+        return list(
+            dict.fromkeys(check_variables(view, grid.layout) for view in (variables if several else [variables]))
+        )
+    targets = list(range(grid.layout.n_targets))
+    useful = _useful_variables(targets, grid.rough(), sweep) if grid.layout.n_variables > len(targets) else []
+    additions = [useful[:count] for count in range(len(useful) + 1)] + [[variable] for variable in useful[1:]]
+    return [tuple(sorted(targets + added)) for added in additions]
+
+
+def _useful_variables(targets: list[int], grid: Grid, sweep: Sweep) -> list[int]:
+    """Add to the state whichever variable helps it most, while one does. Return them in that order."""
+    added: list[int] = []
+    score = -np.inf
+    while len(added) < MOST_ADDED:
+        others = [variable for variable in range(len(targets), grid.layout.n_variables) if variable not in added]
+        settings = [setting for other in others for setting in grid.fitting((*targets, *added, other), droppable=True)]
+        if not settings:
+            break
+        scores = sweep.run(settings)["mean_test_score"]
+        previous, score = score, np.nanmax(scores)
+        if len(added) >= FEWEST_ADDED and score <= previous + LEAST_GAIN * abs(previous):
+            break
+        added.append(settings[np.nanargmax(scores)]["variables"][-1])
+    return added
