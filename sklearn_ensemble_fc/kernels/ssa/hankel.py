@@ -4,56 +4,11 @@ The trajectory matrix of a series x of length N has the entries X[i, j] = x[i + 
 So Xᵀu is a correlation of x with u, and the anti-diagonal sums of u vᵀ are the convolution of u with v.
 """
 
-import functools
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
 
-FOLDED_FROM = 2**16
-
-
-class Fourier:
-    """Real FFTs of a fixed length, on the last axis, for convolutions.
-
-    A long transform is folded into a matrix and done by its columns, then its rows (the four-step FFT). Those pieces
-    fit in cache and can use several threads. The spectrum comes out reordered, which a convolution never sees.
-    """
-
-    def __init__(self, length: int, workers: int = 1) -> None:
-        self.workers = workers
-        self.twiddles: np.ndarray | None = None
-        if length < FOLDED_FROM:
-            self.size = fft.next_fast_len(length, real=True)
-            return
-        rows = fft.next_fast_len(int(np.sqrt(length)), real=True)
-        self.shape = rows, fft.next_fast_len(-(-length // rows), real=True)
-        self.size = rows * self.shape[1]
-        self.twiddles, self.untwiddles = _twiddles(*self.shape)
-
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        if self.twiddles is None:
-            return fft.rfft(values, self.size, workers=self.workers)
-        padded = np.zeros((*values.shape[:-1], self.size))
-        padded[..., : values.shape[-1]] = values
-        spectrum = fft.rfft(padded.reshape(*values.shape[:-1], *self.shape), axis=-2, workers=self.workers)
-        spectrum *= self.twiddles
-        return fft.fft(spectrum, overwrite_x=True, workers=self.workers).reshape(*values.shape[:-1], -1)
-
-    def backward(self, spectrum: np.ndarray, keep: int) -> np.ndarray:
-        """Return the first `keep` values. Overwrites `spectrum`."""
-        if self.twiddles is None:
-            return fft.irfft(spectrum, self.size, overwrite_x=True, workers=self.workers)[..., :keep]
-        batch = spectrum.shape[:-1]
-        spectrum = fft.ifft(spectrum.reshape(*batch, *self.twiddles.shape), overwrite_x=True, workers=self.workers)
-        spectrum *= self.untwiddles
-        values = fft.irfft(spectrum, self.shape[0], axis=-2, overwrite_x=True, workers=self.workers)
-        return values.reshape(*batch, -1)[..., :keep]
-
-
-@functools.lru_cache(maxsize=1)
-def _twiddles(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    factors = np.exp(np.outer(np.arange(rows // 2 + 1), np.arange(columns)) * (-2j * np.pi / (rows * columns)))
-    return factors, factors.conj()
+from .fourier import Fourier
 
 
 class Trajectories:
@@ -62,17 +17,14 @@ class Trajectories:
     def __init__(self, series: np.ndarray, window: int, centred: bool, workers: int = 1) -> None:
         self.window, self.length, self.centred = window, series.shape[1], centred
         self.n_lagged = self.length - window + 1
-        self.fourier = Fourier(self.length, workers)
+        self.fourier = Fourier.covering(self.length, workers)
         # Centring removes any level, so removing it first costs nothing and saves the digits that it would take.
         self.levels = series.mean(axis=1, keepdims=True) if centred else np.zeros((len(series), 1))
         self.series = series - self.levels
         self.spectrum = self.fourier.forward(self.series)[:, None]
 
     def correlate(self, vector_spectra: np.ndarray, keep: int) -> np.ndarray:
-        product = np.empty(np.broadcast_shapes(self.spectrum.shape, vector_spectra.shape), dtype=complex)
-        np.conjugate(vector_spectra, out=product)
-        product *= self.spectrum
-        return self.fourier.backward(product, keep)
+        return self.fourier.convolve(self.spectrum, vector_spectra, keep, mirrored=True)
 
     def project(self, left_spectra: np.ndarray) -> np.ndarray:
         """Return Xᵀu as (rows, vectors, K), from the spectra of vectors u, (vectors, ·) or (rows, vectors, ·)."""
@@ -82,7 +34,8 @@ class Trajectories:
     def gram_product(self, vector: np.ndarray) -> np.ndarray:
         """Return Σ X Xᵀ u over the rows."""
         right = self.project(self.fourier.forward(vector))
-        return self.correlate(self.fourier.forward(right), self.window).sum(axis=(0, 1))
+        products = self.correlate(self.fourier.forward(right), self.window)[:, 0]
+        return products[0] if len(products) == 1 else products.sum(axis=0)
 
     def projection_norms(self, vectors: np.ndarray) -> np.ndarray:
         """Return the norm of Xᵀu over all rows, for each of the vectors."""
@@ -92,30 +45,44 @@ class Trajectories:
         """Return the means of each matrix's rows, (rows, L), before centring."""
         return self.levels + moving_sums(self.series, self.n_lagged) / self.n_lagged
 
-    def reconstruct(self, vectors: np.ndarray, groups: list[list[int]], chunk: int) -> np.ndarray:
-        """Average the anti-diagonals of each group's Σ u uᵀ X, giving (rows, groups, N).
+    def reconstruct(
+        self, vectors: np.ndarray, groups: list[list[int]], chunk: int, duals: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Average the anti-diagonals of each group's Σ u wᵀ X, giving (rows, groups, N).
 
-        `vectors` is (components, L) or (rows, components, L); `chunk` of them are handled at a time. With centring,
-        component 0 is each matrix's own row means, whatever vector stands there.
+        `vectors` u are (components, L) or (rows, components, L); `chunk` of them are handled at a time. An oblique
+        basis has `duals` w, and otherwise w = u. With centring, component 0 is each matrix's own row means, whatever
+        vector stands there.
         """
-        sums = np.zeros((len(self.series), len(groups), self.length))
+        parts = np.zeros((len(self.series), len(groups), self.length))
+        lengths = diagonal_lengths(self.length, self.window)
         for index, group in enumerate(groups):
-            projected = [component for component in group if component or not self.centred]
-            spectrum = np.zeros_like(self.spectrum[:, 0])
-            for start in range(0, len(projected), chunk):
-                left = self.fourier.forward(vectors[..., projected[start : start + chunk], :])
-                right = self.fourier.forward(self.project(left))
-                right *= left
-                for product in right.swapaxes(0, 1):
-                    spectrum += product
-            if len(projected) < len(group):
-                means = self.fourier.forward(self.row_means() - self.levels)
-                spectrum += means * self.fourier.forward(np.ones(self.n_lagged))
-            sums[:, index] = self.fourier.backward(spectrum, self.length)
-        sums /= diagonal_lengths(self.length, self.window)
+            factors = self._factors(vectors, duals, group, chunk)
+            if len(group) == 1:
+                sums = self.fourier.convolve(*next(factors), self.length)[:, 0]
+            else:  # one inverse transform serves the whole group
+                spectrum = np.zeros_like(self.spectrum[:, 0])
+                for left, right in factors:
+                    for product in np.multiply(left, right, out=right).swapaxes(0, 1):
+                        spectrum += product
+                sums = self.fourier.backward(spectrum, self.length)
+            np.divide(sums, lengths, out=parts[:, index])
         if self.centred:
-            sums[:, [0 in group for group in groups]] += self.levels[:, None]
-        return sums
+            parts[:, [0 in group for group in groups]] += self.levels[:, None]
+        return parts
+
+    def _factors(
+        self, vectors: np.ndarray, duals: np.ndarray | None, group: list[int], chunk: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the spectra of a group's vectors and of their projections, the latter (rows, vectors, ·)."""
+        forward = self.fourier.forward
+        projected = [component for component in group if component or not self.centred]
+        for start in range(0, len(projected), chunk):
+            chosen = projected[start : start + chunk]
+            left = forward(vectors[..., chosen, :])
+            yield left, forward(self.project(left if duals is None else forward(duals[..., chosen, :])))
+        if len(projected) < len(group):
+            yield forward(np.ones(self.n_lagged)), forward(self.row_means() - self.levels)[:, None]
 
 
 def diagonal_lengths(length: int, window: int) -> np.ndarray:
@@ -136,8 +103,8 @@ def moving_sums(series: np.ndarray, width: int) -> np.ndarray:
 
 def lag_products(series: np.ndarray, head: int, lags: int) -> np.ndarray:
     """Return Σ x[t] x[t + k] over t < head, for each k < lags, on the last axis."""
-    fourier = Fourier(max(series.shape[-1], head + lags))
-    return fourier.backward(fourier.forward(series) * fourier.forward(series[..., :head]).conj(), lags)
+    fourier = Fourier.covering(max(series.shape[-1], head + lags))
+    return fourier.convolve(fourier.forward(series), fourier.forward(series[..., :head]), lags, mirrored=True)
 
 
 def autocovariances(series: np.ndarray, lags: int) -> np.ndarray:
