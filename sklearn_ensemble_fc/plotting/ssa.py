@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .style import BLACK, BLUE, GREY, LINES, RED, drawable, label_time, many_axes, one_axes, whole_ticks
+from .style import BLACK, BLUE, GREY, LINES, ORANGE, RED, drawable, label_time, many_axes, one_axes, whole_ticks
 
 FREQUENCY = "Frequency (cycles per step)"
 
@@ -85,11 +85,48 @@ def red_noise_chart(
 ) -> Any:
     ax = one_axes(ax)
     ax.vlines(frequencies, lower, upper, color=GREY, label=f"Red noise, {1 - level:.0%} to {level:.0%}")
-    ax.plot(frequencies[~significant], power[~significant], "o", color=BLUE, markersize=4, label="Series")
-    ax.plot(frequencies[significant], power[significant], "D", color=RED, label="Significant")
+    above = (power > upper) & ~significant
+    kinds: list[tuple[np.ndarray, str, dict[str, Any]]] = [
+        (~above & ~significant, "Series", {"marker": "o", "color": BLUE, "markersize": 4}),
+        (above, "Above its bar, but not significant", {"marker": "o", "color": ORANGE, "fillstyle": "none"}),
+        (significant, "Significant, allowing for all frequencies", {"marker": "D", "color": RED}),
+    ]
+    for shown, label, style in kinds:
+        if shown.any():
+            ax.plot(frequencies[shown], power[shown], linestyle="none", label=label, **style)
+    ax.set_title(
+        f"Each bar is for one frequency alone, so noise puts about {(1 - level) * len(power):.2g} of these "
+        f"{len(power)} points above theirs.\nA significant point is higher than noise reaches at any frequency, in "
+        f"{level:.0%} of series.",
+        loc="left",
+        fontsize="small",
+    )
     ax.set(xlabel=FREQUENCY, ylabel="Variance along the component")
     _log_scale(ax, power)
     ax.legend(frameon=False)
+    return ax
+
+
+def roots_chart(roots: np.ndarray, labelled: dict[str, complex], ax: Any) -> Any:
+    ax = one_axes(ax, (5.5, 5.5))
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
+    ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8, label="Unit circle: steady")
+    growing = np.abs(roots) > 1
+    for shown, marker, color, label in (
+        (~growing, "o", BLUE, "Inside: fading"),
+        (growing, "D", RED, "Outside: growing"),
+    ):
+        ax.plot(roots[shown].real, roots[shown].imag, marker, color=color, markersize=5, label=label)
+    for text, root in labelled.items():
+        # Along the radius, labels of neighbouring roots fan out and do not cover each other.
+        outward = root / (abs(root) or 1)
+        angle = np.degrees(np.angle(outward if outward.real >= 0 else -outward))
+        style = {"ha": "left" if outward.real >= 0 else "right", "va": "center", "rotation_mode": "anchor"}
+        place = root + 0.05 * outward
+        ax.text(place.real, place.imag, text, rotation=angle, fontsize="small", **style)
+    reach = np.abs(roots).max(initial=1) + 0.45
+    ax.set(xlabel="Real part", ylabel="Imaginary part", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.legend(frameon=False, fontsize="small", loc="lower left")
     return ax
 
 
