@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._saving import Versioned
+from .._saving import Versioned, from_format_1
 from .._validation import check_count, require
 from ..kernels.spectra import periodogram
+from ..kernels.ssa.continuation import signal_basis
+from ..kernels.ssa.esprit import esprit_roots
+from ..kernels.ssa.grouping import grouped
 from ..kernels.ssa.hankel import w_correlation
 from ..plotting import ssa as charts
 from ..series.record import Record
+from .roots import Roots
 
 
 class Decomposition(Versioned):
@@ -19,6 +23,8 @@ class Decomposition(Versioned):
     ----------
     components : ndarray of shape (n_groups, n_times)
     names : list of str
+    groups : dict from name to list of int
+        The components in each group.
     residual : ndarray of shape (n_times,)
     periods : dict from name to float
         The period, in steps, of each oscillation that ``groups="auto"`` found.
@@ -34,10 +40,13 @@ class Decomposition(Versioned):
         periods: dict[str, float],
         singular_values: np.ndarray,
         eigenvectors: np.ndarray,
+        *,
+        groups: dict[str, list[int]] | None = None,
     ) -> None:
         self._record = record
         self.components = components
         self.names = names
+        self.groups = dict(groups or {})
         self.periods = dict(periods)
         self.singular_values = singular_values
         self.eigenvectors = eigenvectors
@@ -60,6 +69,21 @@ class Decomposition(Versioned):
     def w_correlation(self) -> np.ndarray:
         """Return the weighted correlations between the groups. Near zero means well separated."""
         return w_correlation(self.components, self.eigenvectors.shape[1])
+
+    def roots(self, *names: str) -> Roots:
+        """Estimate the periods, growth rates and amplitudes in the named groups, or in all, by ESPRIT."""
+        if not self.groups:
+            raise ValueError("This result was saved without its groups, by an earlier release. Decompose it again.")
+        if not set(names) <= set(self.names):
+            raise ValueError(f"roots takes the names of groups, {self.names}; got {list(names)}.")
+        groups = {name: self.groups[name] for name in names or self.names}
+        basis = signal_basis(self.eigenvectors, self.singular_values, grouped(groups))
+        return Roots.of_signal(sum((self[name] for name in groups), np.zeros(len(self._record))), esprit_roots(basis))
+
+    def to_series(self, *names: str) -> Any:
+        """Return the sum of the named groups, or of all groups, as a pandas Series on the series' dates."""
+        values = np.sum([self[name] for name in names or self.names], axis=0)
+        return dated(values, self.index, " + ".join(map(str, names)) or "signal")
 
     def to_frame(self) -> Any:
         """Return a pandas table with a column for each group and one for the residual."""
@@ -110,3 +134,12 @@ class Decomposition(Versioned):
     def __repr__(self) -> str:
         shown = ", ".join(self._titled(4)) + (", ..." if len(self.names) > 4 else "")
         return f"Decomposition({len(self._record)} values, {shown or 'all residual'})"
+
+
+@from_format_1("Decomposition")
+def _without_groups(state: dict[str, Any]) -> dict[str, Any]:
+    return state | {"groups": {}}
+
+
+def dated(values: np.ndarray, index: Any, name: Any) -> Any:
+    return require("pandas", "pandas").Series(values, index=index, name=name)

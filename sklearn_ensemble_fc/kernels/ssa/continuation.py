@@ -6,6 +6,8 @@ the recurrence R = U' π / (1 - |π|²). That needs |π|² < 1.
 
 import numpy as np
 
+from .esprit import shift_matrix
+
 
 def orthonormal_span(vectors: np.ndarray) -> np.ndarray:
     """Return a basis (L, rank) for the span of vectors (count, L), which centring leaves oblique."""
@@ -13,6 +15,11 @@ def orthonormal_span(vectors: np.ndarray) -> np.ndarray:
         return vectors.T
     left, values, _ = np.linalg.svd(vectors.T, full_matrices=False)
     return left[:, values > 1e-7]
+
+
+def signal_basis(vectors: np.ndarray, singular_values: np.ndarray, signal: list[int]) -> np.ndarray:
+    """Return a basis (L, rank) for the components in `signal`, less those that are zero and so have no direction."""
+    return orthonormal_span(vectors[[index for index in signal if singular_values[index] > 0]])
 
 
 def verticality(basis: np.ndarray) -> float:
@@ -34,7 +41,7 @@ def vector_forecast(basis: np.ndarray, last_vector: np.ndarray, horizon: int) ->
     One step multiplies a vector's coordinates w by the matrix P that best shifts the basis. An anti-diagonal's mean
     is then g Pʰ w, with g = Σ U[L-1-i] Pⁱ / L the same for every lead h.
     """
-    shift = np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]
+    shift = shift_matrix(basis)
     averager = np.zeros(basis.shape[1])
     for row in basis:
         averager = averager @ shift + row

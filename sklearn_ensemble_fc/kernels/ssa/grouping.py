@@ -10,6 +10,11 @@ from .hankel import diagonal_lengths, w_correlation
 FALSE_ALARM = 0.002  # the nominal chance that noise alone gives a group; the rough noise estimate makes it larger
 
 
+def grouped(groups: dict[str, list[int]]) -> list[int]:
+    """Return the components that are in any group."""
+    return sorted(index for group in groups.values() for index in group)
+
+
 def find_groups(series: np.ndarray, parts: np.ndarray, window: int) -> dict[str, list[int]]:
     """Group the elementary components `parts` (rows, components, N) of `series` (rows, N).
 
