@@ -10,6 +10,7 @@ from .estimators.local_poly import LocalPolyRegressor
 from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
 from .forecasting.auto.forecaster import AutoForecaster
+from .forecasting.regression import RegressionForecaster
 from .forecasting.series_forecaster import SeriesForecaster
 from .metrics import crps_scorer, gcv_scorer
 from .results.analogs import AnalogMatches
@@ -24,7 +25,7 @@ from .workflows.many import forecast_many
 
 _aliases.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AnalogForecaster",
@@ -39,6 +40,7 @@ __all__ = [
     "LocalPolyEnsemble",
     "LocalPolyRegressor",
     "RedNoiseTest",
+    "RegressionForecaster",
     "RowLayout",
     "SSADecomposer",
     "SeriesForecaster",
