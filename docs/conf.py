@@ -5,6 +5,8 @@ import re
 import shutil
 from pathlib import Path
 
+from sphinx.util.inspect import stringify_signature
+
 import sklearn_ensemble_fc as fc
 
 DOCS = Path(__file__).parent
@@ -16,11 +18,13 @@ release = fc.__version__
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx_gallery.gen_gallery"]
 templates_path = ["_templates"]
 exclude_patterns = ["examples"]  # the gallery turns these into pages of its own
-default_role = "literal"
+default_role = "py:obj"
+smartquotes = False  # "auto" in a docstring is code
 myst_heading_anchors = 3
 
 autodoc_typehints = "none"  # the docstrings give the types, in words
 autodoc_mock_imports = ["sktime"]  # its version limits need not bind the site
+autosummary_filename_map = {f"{project}.backtest": f"{project}.backtest-function"}  # some disks ignore case
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
@@ -72,21 +76,27 @@ def public_names():
     return parts
 
 
+def summary_table(names, *options):
+    rows = "\n   ".join([":nosignatures:", *options, "", *names])
+    return f".. currentmodule:: {project}\n\n.. autosummary::\n   {rows}\n"
+
+
 def write_reference():
-    """Write the tables that api.md ends with. Autosummary then writes a page for each of their rows."""
+    """Write a page for each part. Autosummary then writes one for each of its names."""
     shutil.rmtree(DOCS / "reference", ignore_errors=True)
     (DOCS / "reference").mkdir()
     for number, (part, names) in enumerate(public_names().items()):
-        heading, rows = HEADINGS[part], "".join(f"   {name}\n" for name in names)
-        table = f".. currentmodule:: {project}\n\n.. autosummary::\n   :toctree: names\n   :nosignatures:\n\n{rows}"
-        (DOCS / "reference" / f"{number:02}_{part}.rst").write_text(f"{heading}\n{'=' * len(heading)}\n\n{table}")
+        title = f"{HEADINGS[part]}\n{'=' * len(HEADINGS[part])}\n\n"
+        (DOCS / "reference" / f"{number:02}_{part}.rst").write_text(title + summary_table(names, ":toctree: names"))
 
 
 def adapt_page(app, name, source):
     """Keep the Markdown plain for the repository, and add here what only the site can show."""
     source[0] = re.sub(r"\]\(examples/(\w+)\.py\)", r"](gallery/\1.rst)", source[0])
     if name == "api":
-        source[0] += "\n```{toctree}\n:glob:\n:titlesonly:\n\nreference/*\n```\n"
+        source[0] += "\n```{toctree}\n:glob:\n:hidden:\n\nreference/*\n```\n"
+        for part, names in public_names().items():
+            source[0] += f"\n## {HEADINGS[part]}\n\n```{{eval-rst}}\n{summary_table(names)}```\n"
 
 
 def skip_foreign(app, what, name, member, skip, options):
@@ -97,16 +107,23 @@ def skip_foreign(app, what, name, member, skip, options):
     return skip or not module.startswith(project) or name.endswith("_request")
 
 
-def escape_fitted_names(app, what, name, obj, options, lines):
-    """Stop a name such as n_components_, in a shape or a sentence, from being read as a link."""
-    outside_code = re.compile(r"(`+)[^`]*\1|(?<=\w)(_)(?=[\s,.;)]|$)")
+def escape_shapes(app, what, name, obj, options, lines):
+    """Stop n_components_ from being read as a link, and (*values.shape, horizon) as emphasis."""
+    code_or_mark = re.compile(r"(`+)[^`]*\1|((?<=\w)_(?=[\s,.;)]|$)|\*(?=\w+\.shape))")
     for number, line in enumerate(lines):
         if not line.lstrip().startswith((">>>", "...")):
-            lines[number] = outside_code.sub(lambda match: r"\_" if match[2] else match[0], line)
+            lines[number] = code_or_mark.sub(lambda match: f"\\{match[2]}" if match[2] else match[0], line)
+
+
+def unmock_signature(app, what, name, obj, options, signature, returns):
+    """Show an adapter's own parameters, not those of the mock that stands in for its base class."""
+    if what == "class" and ".adapters." in name:
+        return stringify_signature(inspect.signature(obj.__init__), show_annotation=False).replace("self, ", ""), None
 
 
 def setup(app):
     write_reference()
     app.connect("source-read", adapt_page)
     app.connect("autodoc-skip-member", skip_foreign)
-    app.connect("autodoc-process-docstring", escape_fitted_names)
+    app.connect("autodoc-process-docstring", escape_shapes)
+    app.connect("autodoc-process-signature", unmock_signature, priority=100)
