@@ -3,6 +3,7 @@
 from . import _aliases, datasets, exceptions, metrics
 from ._composite import predict_ensemble
 from .analysis import fill_gaps, red_noise_test
+from .analysis.cadzow import cadzow
 from .estimators.analog import AnalogForecaster
 from .estimators.dettinger import DettingerResampler
 from .estimators.gaussian import GaussianConditionalPredictor
@@ -18,6 +19,7 @@ from .results.backtest import Backtest
 from .results.decomposition import Decomposition
 from .results.forecast import Forecast, ForecastCollection
 from .results.red_noise import RedNoiseTest
+from .results.roots import Roots
 from .series.layout import RowLayout
 from .series.windows import make_windows
 from .workflows.backtest import backtest
@@ -41,10 +43,12 @@ __all__ = [
     "LocalPolyRegressor",
     "RedNoiseTest",
     "RegressionForecaster",
+    "Roots",
     "RowLayout",
     "SSADecomposer",
     "SeriesForecaster",
     "backtest",
+    "cadzow",
     "crps_scorer",
     "datasets",
     "exceptions",
