@@ -1,5 +1,6 @@
 """Placing one series against another: by their dates where both have them. What cannot be placed is refused."""
 
+import bisect
 from dataclasses import replace
 from typing import Any
 
@@ -7,19 +8,33 @@ import numpy as np
 
 from .._notices import warn
 from .._validation import require
-from .calendars import MOST_ABSENT, label_kind, show
+from .calendars import MOST_ABSENT, Calendar, infer_calendar, is_regular, label_kind, show
 from .columns import read_like
-from .reading import as_numbers, as_times, only_column, read_times, refuse_repeats
+from .labels import read_labels
 from .record import Record
-from .tables import as_table
+from .rows import sorted_labels
+from .tables import Table, as_table
+from .values import as_numbers
+
+AGREEMENT = 0.75  # the share of values that must be equal for two series to be one, so that revised values pass
+FIRST_YEAR = 1000  # a label from here on may well be a year
 
 
 def place_history(record: Record, training: Record, period: float | None) -> tuple[Record, int]:
     """Return a history, with how many steps after the training series it starts. `period` is None if that is moot."""
-    if record.dated and (training.dated or record.calendar.kind == "number"):
+    if record.dated and training.dated:
         return record, start_of(record, training)
-    if _same_start(record.values, training.values):
-        return record if record.dated else replace(record, calendar=training.calendar, dated=training.dated), 0
+    if record.dated and record.calendar.kind == "number":
+        # Its labels are taken for positions in the training series, unless the values show that both start together.
+        shift = start_of(record, training)
+        from_start, as_labelled = (_agreement(record, training, start) for start in (0, shift))
+        return record, 0 if from_start > AGREEMENT and not as_labelled >= from_start else shift
+    # The training series may be a later part of this one, if its labels are the positions that it had there.
+    cut = training.calendar.first if training.calendar.kind == "number" and training.calendar.stride == 1 else 0
+    for shift in (-cut, 0) if 0 < cut < len(record) else (0,):
+        if not _agreement(record, training, shift) <= AGREEMENT:
+            placed = replace(record, calendar=training.calendar.shifted(shift), dated=training.dated)
+            return record if record.dated else placed, shift
     if period is not None:
         raise ValueError(
             f"With period={period:g}, an undated history must start where the training series started, "
@@ -29,48 +44,90 @@ def place_history(record: Record, training: Record, period: float | None) -> tup
     return record, 0
 
 
+def _agreement(record: Record, training: Record, shift: int) -> float:
+    """Return the share of values that are equal if the record starts at step `shift`, or NaN if none can tell."""
+    own, other = record.values[max(0, -shift) :], training.values[max(0, shift) :]
+    own, other = own[: len(other)], other[: len(own)]
+    # A common value, such as zero, proves nothing.
+    tolerance, usual = 1e-4 * np.nanstd(training.values), np.nanmedian(training.values)
+    telling = (np.abs(own - usual) > tolerance) | (np.abs(other - usual) > tolerance)
+    telling &= ~np.isnan(own + other)
+    return float(np.mean(np.abs(own - other)[telling] <= tolerance)) if telling.any() else np.nan
+
+
 def start_of(record: Record, training: Record) -> int:
     """Return the step of the training series' calendar on which a dated record starts."""
-    steps, valid = training.calendar.locate(record.calendar.labels(np.arange(min(len(record), 3))))
+    calendar = training.calendar
+    shift = (record.calendar.first - calendar.first) // calendar.stride
+    if record.calendar == calendar.shifted(shift):
+        return shift
+    steps, valid = calendar.locate(calendar.conform(record.index))
     if not valid.all() or (np.diff(steps) != 1).any():
-        got, known = (", ".join(map(show, series.part(0, 3).index)) for series in (record, training))
+        wrong = int((~valid | (steps - steps[0] != np.arange(len(steps)))).argmax())
+        got = ", ".join(map(show, record.part(max(0, wrong - 1), wrong + 2).index))
         raise ValueError(
-            f"These times ({got}, ...) are not on the calendar of the training series ({known}, ...). Give both "
-            "the same spacing and kind of index."
+            f"These times ({got}, ...) are not on the calendar of the training series "
+            f"({', '.join(map(show, training.part(0, 3).index))}, ...). Give both the same spacing and kind of index."
         )
     return int(steps[0])
 
 
-def _same_start(history: np.ndarray, training: np.ndarray) -> bool:
-    """Whether most of the overlap agrees, so that revised values pass. A common value, such as zero, proves nothing."""
-    size = min(len(history), len(training))
-    history, overlap = history[:size], training[:size]
-    tolerance, usual = 1e-4 * np.nanstd(training), np.nanmedian(training)
-    telling = (np.abs(history - usual) > tolerance) | (np.abs(overlap - usual) > tolerance)
-    telling &= ~np.isnan(history + overlap)
-    return not telling.any() or bool(np.mean(np.abs(history - overlap)[telling] <= tolerance) > 0.75)
-
-
 def find_origins(origins: Any, record: Record) -> np.ndarray:
-    """Return the position in the record of each origin, given as positions or as labels."""
+    """Return the position in the record of each origin. Integers are positions, unless they can only be labels."""
     if np.ndim(origins) != 1 or not len(origins):
         raise ValueError(
             f"origins must be a count from 1, a list of positions or dates, or a splitter; got {origins!r}."
         )
     given = np.asarray(origins)
-    # Integers are positions, unless they lie beyond the series and its index is of years.
-    if given.dtype.kind in "iu" and (given.min() < len(record) or record.calendar.kind != "number"):
-        labels, positions, valid = given, given, np.ones(len(given), dtype=bool)
+    if given.dtype.kind in "iu" and (given.min() < len(record) or not record.dated):
+        positions = given
+        _warn_if_also_labels(given, record)
     else:
-        labels = read_times(origins, record.calendar) if given.dtype.kind not in "iu" else given
-        positions, valid = record.calendar.locate(labels)
-    wrong = ~valid | (positions < 1) | (positions >= len(record))
+        # One at a time, since the spacing of origins says nothing of how their dates are written.
+        positions = np.array([_position_of(origin, record.calendar) for origin in origins])
+    wrong = (positions < 1) | (positions >= len(record))
     if wrong.any():
         first, last = record.calendar.describe(1), record.calendar.describe(len(record) - 1)
         raise ValueError(
-            f"The origin {show(labels[wrong.argmax()])} is not a step of the series from {first} to {last}."
+            f"The origin {show(list(origins)[wrong.argmax()])} is not a step of the series from {first} to {last}."
         )
     return positions
+
+
+def _position_of(label: Any, calendar: Calendar) -> int:
+    """Return the step of a label, or -1. On a calendar of dates, a year stands for its first step."""
+    labels = read_labels(require("pandas", "pandas").Index([label]), calendar)
+    if label_kind(labels) == "number" and calendar.kind not in ("number", "duration"):
+        return _first_step_of_year(labels[0], calendar)
+    steps, valid = calendar.locate(labels)
+    return int(steps[0]) if valid[0] else -1
+
+
+def _first_step_of_year(year: float, calendar: Calendar) -> int:
+    def year_of(step: int) -> int:
+        return int(calendar.labels(np.array([step]))[0].year)
+
+    if not year_of(0) <= year < 10_000:
+        return -1
+    end = 1
+    while year_of(end) < year:
+        end *= 2
+    step = bisect.bisect_left(range(end), year, key=year_of)
+    return step if year_of(step) == year else -1
+
+
+def _warn_if_also_labels(positions: np.ndarray, record: Record) -> None:
+    first, last = record.calendar.labels(np.array([0, len(record) - 1]))
+    if record.calendar.kind not in ("number", "duration"):
+        if record.calendar.natural_periods():  # in a record of days or months, 1990 is an ordinary position
+            return
+        first, last = first.year, last.year
+    if record.calendar.kind != "duration" and not record.calendar.positional and 1 < first <= positions.min() <= last:
+        warn(
+            f"The origins are taken as positions, so {positions[0]} is {record.calendar.describe(positions[0])}. They "
+            f"are also labels of the series: to mean those, write them as text, as in origins=['{positions[0]}'].",
+            stacklevel=5,
+        )
 
 
 def is_labelled(observed: Any) -> bool:
@@ -81,25 +138,78 @@ def is_labelled(observed: Any) -> bool:
 def align(observed: Any, index: Any, history: Record | None = None) -> np.ndarray:
     """Return the value of `observed` at each label of a forecast's `index`, with NaN where it has none.
 
-    Values without labels are taken in order. `history` is the record that led up to the forecast.
+    If either has no dates, the values are taken in order. `history` is the record that led up to the forecast.
     """
+    table = _outcomes(observed, None if history is None else history.name)
+    values = as_numbers(table.only_column()[1], table.labels)
+    if table.labels is None:
+        return _in_order(values[_start_in_whole_series(values, index, history) :], len(index))
+    index = require("pandas", "pandas").Index(index) if isinstance(index, np.ndarray) else index
+    if len(values) == len(index) and set(table.labels) == set(index) and index.is_unique:
+        return values[table.labels.get_indexer(index)]
+    calendar = _calendar_of(index, history)
+    kept, labels = sorted_labels(table, calendar)
+    if calendar.positional and (history is None or not _are_positions(labels, index)):
+        return _in_order(values[kept], len(index))
+    return _by_label(values[kept], labels, index, calendar)
+
+
+def _outcomes(observed: Any, name: Any) -> Table:
+    """Return the outcomes as a table of one column, which in a frame of several is the one that was forecast."""
     if isinstance(observed, Record):
-        values, labels = observed.values, observed.index if observed.dated else None
-    else:
-        table = as_table(observed)
-        values, labels = as_numbers(only_column(table)[1], table.labels), table.labels
-    if labels is not None:
-        labels, index = as_times(require("pandas", "pandas").Index(labels)), require("pandas", "pandas").Index(index)
-    if labels is None or label_kind(labels) != label_kind(index):
-        return np.append(values, np.full(len(index), np.nan))[: len(index)]
-    refuse_repeats(labels)
-    found = labels.get_indexer(index)
-    if (found < 0).all():
-        raise ValueError(
-            f"The observed values run from {show(labels.min())} to {show(labels.max())}, and none falls on a date of "
-            f"the forecast, {show(index[0])} to {show(index[-1])}. To match them by order, pass observed.to_numpy()."
+        return Table(
+            {name: observed.values}, require("pandas", "pandas").Index(observed.index) if observed.dated else None
         )
-    return np.where(found < 0, np.nan, values[found])
+    table = as_table(observed)
+    return replace(table, columns={name: table.columns[name]}) if name in table.columns else table
+
+
+def _start_in_whole_series(values: np.ndarray, index: Any, history: Record | None) -> int:
+    """Return where an undated forecast starts in `values` if they hold its history too, and otherwise 0."""
+    if history is None or not history.calendar.positional or index[0] >= len(values):
+        return 0
+    held = values[history.calendar.first :][: len(history)]
+    return int(index[0]) if np.array_equal(held, history.values, equal_nan=True) else 0
+
+
+def _in_order(values: np.ndarray, length: int) -> np.ndarray:
+    return np.append(values, np.full(length, np.nan))[:length]
+
+
+def _calendar_of(index: Any, history: Record | None) -> Calendar:
+    if history is not None and history.calendar.locate(index)[1].all():
+        return history.calendar
+    if index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))):
+        return Calendar()
+    if (label_kind(index) == "number" and index.dtype.kind not in "iuf") or not is_regular(index):
+        raise ValueError(
+            f"The forecast's labels, {show(index[0])} to {show(index[-1])}, follow no calendar, so the observed values "
+            "must have just the same ones. Select them with observed.loc[forecast.index]."
+        )
+    return infer_calendar(index.unique().sort_values())[0]
+
+
+def _are_positions(labels: Any, index: Any) -> bool:
+    """Whether labels count as those of an undated forecast do, and are not dates or years."""
+    return label_kind(labels) == "number" and labels[0] <= max(index[-1], FIRST_YEAR - 1)
+
+
+def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar) -> np.ndarray:
+    (steps, valid), (wanted, _) = calendar.locate(labels), calendar.locate(index)
+    matched = valid & np.isin(steps, wanted)
+    if not matched.any():
+        raise ValueError(
+            f"The observed values run from {show(labels[0])} to {show(labels[-1])}, and none falls on a date of the "
+            f"forecast, {show(index[0])} to {show(index[-1])}. To match them by order, pass observed.to_numpy()."
+        )
+    between = ~matched & ~np.isnan(values) & (steps >= wanted.min()) & (steps < wanted.max())
+    if between.any():
+        raise ValueError(
+            f"The observed value at {show(labels[between.argmax()])} falls between the dates of the forecast. "
+            "Resample or aggregate the observed values to its spacing first."
+        )
+    by_step = dict(zip(steps[matched].tolist(), values[matched].tolist()))
+    return np.array([by_step.get(step, np.nan) for step in wanted.tolist()])
 
 
 def append(record: Record, new: Any) -> Record:
@@ -108,12 +218,12 @@ def append(record: Record, new: Any) -> Record:
     A value that differs from the one held replaces it, and steps that are skipped become a gap. Both are warned of.
     """
     if not isinstance(new, Record):
-        new = read_like(as_table([new] if np.isscalar(new) else new), record)
+        new = read_like([new] if np.isscalar(new) else new, record)
     placed = new.dated and (record.dated or new.calendar.kind == "number")
     start = start_of(new, record) if placed else len(record)
     if start < 0 or start > MOST_ABSENT * len(record) + 1000:
         raise ValueError(
-            f"The new values start at {show(new.index[0])}, far from the end of the series, "
+            f"The new values start at {show(new.index[0])}, before the series or far beyond its end, "
             f"{record.calendar.describe(len(record) - 1)}. To start from another series, use forecast(history=...)."
         )
     if start > len(record):

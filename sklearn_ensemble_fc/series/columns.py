@@ -5,19 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._validation import require
 from .calendars import show
-from .reading import (
-    Rows,
-    as_numbers,
-    check_values,
-    is_missing,
-    only_column,
-    place_rows,
-    read_series,
-    require_observed,
-)
+from .reading import read_series
 from .record import Column, Record, Role
-from .tables import Table, as_array, as_table, is_frame
+from .rows import Rows, place_rows
+from .tables import Table, as_array, as_table, is_categorical, is_frame, is_missing
+from .values import as_numbers, check_values, require_observed
 
 MOST_CATEGORIES = 60  # the weeks of a year fit; more are names or misread numbers
 
@@ -32,12 +26,13 @@ def read_columns(
     """
     if isinstance(data, Record):
         return data
-    table = as_table(data)
     if like is not None:
-        record = read_like(table, like)
+        record = read_like(data, like)
         require_observed(record.values)
         return record
-    roles = _assign_roles(table, as_names(target), as_names(known))
+    targets, known = as_names(target), as_names(known)
+    table = as_table(data, values=[*targets, *known])
+    roles = _assign_roles(table, targets, known)
     if not roles:
         return read_series(table, name=name)
     rows = place_rows(table)
@@ -45,25 +40,26 @@ def read_columns(
     for column in columns:
         if column.role == "target":
             require_observed(column.values, f"The target {column.name!r}")
-    return _gather(columns, rows)
+    return _gather(columns, rows, table)
 
 
-def read_like(table: Table, like: Record, roles: tuple[Role, ...] = ("target", "past", "known")) -> Record:
-    """Read the columns of `like` that have these roles from a table. The others are left as NaN."""
+def read_like(data: Any, like: Record, roles: tuple[Role, ...] = ("target", "past", "known")) -> Record:
+    """Read the columns of `like` that have these roles from a series or a frame. The others are left as NaN."""
     wanted = like.having(*roles)
-    table = _with_columns(table, list(dict.fromkeys(column.name for column in wanted)))
+    names = list(dict.fromkeys(column.name for column in wanted))
+    table = _with_columns(as_table(data, values=names), names)
     rows = place_rows(table, like.calendar)
     columns = []
     for column in (like.having("target")[0], *like.columns):
         if column.role not in roles:
             values = rows.spread(np.full(len(table), np.nan))
-        elif column.category is None or column.category is True:
+        elif not column.is_category:
             values = _numbers(table, rows, column.name, alone=not like.columns)
         else:
             seen = [other.category for other in wanted if other.name == column.name]
             values = rows.spread(_indicator(table, column.name, column.category, seen))
         columns.append(replace(column, values=values))
-    return _gather(columns, rows)
+    return _gather(columns, rows, table)
 
 
 def as_names(names: Any) -> list[Any]:
@@ -102,10 +98,10 @@ def _with_columns(table: Table, names: list[Any]) -> Table:
     """Return a table that has these columns. A lone series needs no name, since it can be nothing else."""
     absent = [name for name in names if name not in table.columns]
     if absent and len(names) == 1 and (len(table.columns) == 1 or names == [None]):
-        return Table({names[0]: only_column(table)[1]}, table.labels)
+        return replace(table, columns={names[0]: table.only_column()[1]})
     if absent:
         raise ValueError(f"The column {absent[0]!r} is missing: the model needs {names}, and got {_listed(table)}.")
-    return table
+    return replace(table, columns={name: table.columns[name] for name in names})
 
 
 def _read_column(table: Table, rows: Rows, name: Any, role: Role) -> list[Column]:
@@ -126,7 +122,7 @@ def _read_column(table: Table, rows: Rows, name: Any, role: Role) -> list[Column
 def _categories(column: Any) -> list[Any]:
     """Return the distinct values of a boolean, categorical or text column, and none for a column of numbers."""
     array = as_array(column)
-    declared = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+    declared = is_categorical(column)
     if not declared and array.dtype.kind not in "bO":
         return []
     items = {item.item() if isinstance(item, np.generic) else item for item in array.tolist() if not is_missing(item)}
@@ -162,9 +158,27 @@ def _indicator(table: Table, name: Any, category: Any, seen: list[Any]) -> np.nd
     return np.array([code.get(item, np.nan) for item in items])
 
 
-def _gather(columns: list[Column], rows: Rows) -> Record:
+def _gather(columns: list[Column], rows: Rows, table: Table) -> Record:
     first, *others = columns
-    return Record(first.values, rows.calendar, rows.dated, first.name, tuple(others))
+    return Record(first.values, rows.calendar, rows.dated, first.name, tuple(others), table.grid)
+
+
+def to_pandas(record: Record) -> Any:
+    """Return what reads back as this record, for scikit-learn to index: a Series, a frame, or an undated array."""
+    if not record.dated and not record.columns and record.name is None:
+        return record.values
+    pd = require("pandas", "pandas")
+    columns: dict[Any, Any] = {}
+    for column in record.having("target", "past", "known"):
+        if column.category is None:
+            columns[column.name] = column.values
+        elif column.category is True:
+            columns[column.name] = pd.array(column.values, dtype="boolean")
+        else:
+            columns.setdefault(column.name, np.full(len(record), None))[column.values == 1] = column.category
+    categorical = {column.name: "category" for column in record.columns if column.is_category}
+    frame = pd.DataFrame(columns, index=record.index).astype(categorical)
+    return frame if record.columns else frame.iloc[:, 0]
 
 
 def with_future(record: Record, future: Any, horizon: int) -> Record:
@@ -196,7 +210,7 @@ def with_future(record: Record, future: Any, horizon: int) -> Record:
 
 def _read_future(record: Record, future: Any, names: list[Any]) -> Record:
     try:
-        table = as_table(future)
+        table = as_table(future, values=names)
         # A lone column under another name is more likely the wrong column than the right one renamed.
         if (is_frame(future) or isinstance(getattr(future, "name", None), str)) and names[0] not in table.columns:
             raise ValueError(f"The column {names[0]!r} is missing: the model needs {names}, and got {_listed(table)}.")

@@ -1,28 +1,71 @@
 """Splitting a table of many series into single ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._validation import require
 from .columns import as_names
-from .tables import as_array, as_index, holds_dates, is_frame, is_pandas, named_columns, own_labels
+from .fields import field_blocks, is_field
+from .grids import is_xarray
+from .labels import blank_labels, read_labels
+from .tables import (
+    as_array,
+    as_index,
+    as_table,
+    find_time_column,
+    holds_dates,
+    is_categorical,
+    is_frame,
+    is_pandas,
+    named_columns,
+)
 
 
 def split_panel(data: Any, *, id_column: Any = None, time_column: Any = None, target: Any = None) -> dict[Any, Any]:
-    """Return each series by name, not yet read, from a dict, a wide frame or a long frame.
+    """Return each series by name, not yet read, from a dict, a wide frame, a long frame or an xarray field.
 
     A frame is long if it has an `id_column`, by default "unique_id". With a `target`, each of its series is a frame.
     """
-    if isinstance(data, Mapping):
-        return dict(data)
-    if not is_frame(data):
+    batches = panel_batches(data, id_column=id_column, time_column=time_column, target=target)
+    return {name: series for batch in batches for name, series in batch.items()}
+
+
+def panel_batches(
+    data: Any, *, id_column: Any = None, time_column: Any = None, target: Any = None
+) -> Iterator[dict[Any, Any]]:
+    """Yield what `split_panel` returns in parts, so that a field need not be in memory all at once."""
+    if is_field(data):
+        yield from field_blocks(data, as_names(target))
+    elif isinstance(data, Mapping) and not is_xarray(data):
+        yield dict(data)
+    elif is_frame(data):
+        yield _split_frame(_as_pandas(data), id_column, time_column, target)
+    else:
         raise ValueError(
             "data must be a dict of series, a frame with a series in each column, a long frame with a column that "
-            f"names the series, or an xarray DataArray; got {type(data).__name__}."
+            f"names the series, or a DataArray with dimensions besides time; got {type(data).__name__}."
         )
-    frame = _as_pandas(data)
+
+
+def _as_pandas(data: Any) -> Any:
+    pd = require("pandas", "pandas")
+    if is_xarray(data):
+        table = as_table(data)
+        return pd.DataFrame(table.columns, index=table.labels)
+    columns = named_columns(data)
+    return data if is_pandas(data) else pd.DataFrame({name: _as_column(column) for name, column in columns.items()})
+
+
+def _as_column(column: Any) -> Any:
+    if is_categorical(column):
+        return require("pandas", "pandas").Categorical(as_array(column))
+    return as_index(column) if holds_dates(column) else as_array(column)
+
+
+def _split_frame(frame: Any, id_column: Any, time_column: Any, target: Any) -> dict[Any, Any]:
     levels = [name for name in frame.index.names if name is not None]
     if levels and (frame.index.nlevels > 1 or levels[0] in (id_column, "unique_id")):
         frame = frame.reset_index(levels)
@@ -31,29 +74,22 @@ def split_panel(data: Any, *, id_column: Any = None, time_column: Any = None, ta
             raise ValueError(f"{argument}={name!r} is not among the columns: {', '.join(map(repr, frame.columns))}.")
     if id_column is None and "unique_id" in frame.columns:
         id_column = "unique_id"
-    frame = _indexed_by_time(frame, time_column, id_column)
+    frame = _with_times_read(_indexed_by_time(frame, time_column, id_column))
     if id_column is None:
         _refuse_long(frame, target)
         return _split_wide(frame)
     return _split_long(frame, id_column, target)
 
 
-def _as_pandas(data: Any) -> Any:
-    columns = named_columns(data)
-    if is_pandas(data):
-        return data
-    pd = require("pandas", "pandas")
-    return pd.DataFrame({name: (as_index if holds_dates(c) else as_array)(c) for name, c in columns.items()})
-
-
 def _indexed_by_time(frame: Any, time_column: Any, id_column: Any) -> Any:
-    """Move the times into the index: the column named, else "ds", else the only column of dates."""
-    if time_column is None:
-        dates = [name for name, column in frame.items() if name != id_column and holds_dates(column)]
-        time_column = "ds" if "ds" in frame.columns else dates[0] if len(dates) == 1 else None
-    if time_column in frame.columns:
+    """Move the times into the index, from the column that is named, or else that plainly holds them."""
+    only_numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
+    if time_column is None and (only_numbered or "ds" in frame.columns):
+        others = {name: column for name, column in frame.items() if name != id_column}
+        time_column = "ds" if "ds" in others else find_time_column(others)
+    if time_column is not None and time_column in frame.columns:
         return frame.set_index(time_column)
-    if id_column is not None and frame.index.name is None and frame.index.dtype.kind in "iu":
+    if id_column is not None and only_numbered:
         raise ValueError(
             f"A long frame needs a column 'ds', or exactly one column of dates; got {list(frame.columns)}. Name the "
             "one that holds the times with time_column=."
@@ -61,13 +97,24 @@ def _indexed_by_time(frame: Any, time_column: Any, id_column: Any) -> Any:
     return frame
 
 
+def _with_times_read(frame: Any) -> Any:
+    """Drop the empty rows and read the times once, since the whole column may settle what one series' cannot."""
+    if (undated := blank_labels(frame.index)).any():
+        frame = frame[~(undated & frame.isna().all(axis=1))]
+    if frame.index.dtype.kind in "OU" and frame.index.nlevels == 1:
+        codes, distinct = frame.index.factorize()
+        with suppress(ValueError):  # each series is then read alone, and only those at fault fail
+            if codes.min(initial=0) >= 0:
+                return frame.set_axis(read_labels(distinct)[codes])
+    return frame
+
+
 def _refuse_long(frame: Any, target: Any) -> None:
     """Refuse to read as wide a frame that shows signs of being long."""
-    labels = own_labels(frame)
     text = [name for name, column in frame.items() if column.dtype.kind in "OUT" and _repeats_names(column)]
     if text:
         sign = f"its column {text[0]!r} holds names"
-    elif labels is not None and labels.duplicated().mean() > 0.3:
+    elif len(frame) and frame.index.duplicated().mean() > 0.3:
         sign = "its times are repeated"
     elif target is not None:
         sign = f"target={target!r} needs several columns for each series"
@@ -75,7 +122,7 @@ def _refuse_long(frame: Any, target: Any) -> None:
         return
     raise ValueError(
         f"The frame was taken to be wide, with a series in each column, but {sign}. If it is long, pass "
-        f"id_column={text[0] if text else '...'!r}, the column that names each series, and time_column."
+        f"id_column={repr(text[0]) if text else '...'}, the column that names each series, and time_column."
     )
 
 

@@ -10,6 +10,7 @@ from .._saving import Versioned, from_format_1
 from ..exceptions import GapError
 from .calendars import Calendar
 from .calendars.format_1 import upgrade
+from .grids import Grid
 
 # A target is forecast. A "past" column is seen up to the origin, and a "known" one over the horizon too.
 Role: TypeAlias = Literal["target", "past", "known"]
@@ -24,12 +25,18 @@ class Column(Versioned):
     values: np.ndarray
     category: Any = None
 
+    @property
+    def is_category(self) -> bool:
+        """Whether it is one of a categorical variable's columns. A boolean is one column, whose `category` is True."""
+        return self.category is not None and self.category is not True
+
 
 @dataclass(frozen=True, eq=False)
 class Record(Versioned):
     """A series as the library holds it: its own copy of the values, one a step, with NaN for a gap.
 
-    `values` is the first target, and `columns` are any others on the same steps.
+    `values` is the first target, and `columns` are any others on the same steps. `grid` holds the units and
+    coordinates of a series from xarray.
     """
 
     values: np.ndarray
@@ -37,6 +44,7 @@ class Record(Versioned):
     dated: bool = False
     name: Any = None
     columns: tuple[Column, ...] = ()
+    grid: Grid | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -50,8 +58,8 @@ class Record(Versioned):
 
     def part(self, start: int, stop: int) -> "Record":
         columns = tuple(replace(column, values=column.values[start:stop].copy()) for column in self.columns)
-        calendar = self.calendar.shifted(start)
-        return Record(self.values[start:stop].copy(), calendar, self.dated or start > 0, self.name, columns)
+        calendar, dated = self.calendar.shifted(start), self.dated or start > 0
+        return Record(self.values[start:stop].copy(), calendar, dated, self.name, columns, self.grid)
 
     def padded(self, length: int) -> "Record":
         """Return a copy that goes on, with NaN in every column, until it has `length` steps."""
@@ -70,7 +78,7 @@ class Record(Versioned):
 
     def alone(self, column: Column) -> "Record":
         """Return one of the columns as a series of its own."""
-        return Record(column.values, self.calendar, self.dated, column.name)
+        return Record(column.values, self.calendar, self.dated, column.name, grid=self.grid)
 
     def keeping(self, names: Collection[Any]) -> "Record":
         """Return the targets, with only the covariates that are named."""

@@ -1,40 +1,73 @@
 """Taking any container apart into named columns and the labels of its rows."""
 
-from collections.abc import Mapping
+import datetime
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._validation import require
+from .calendars import Calendar
+from .grids import Grid, along_time, is_xarray, time_labels, variables
+
+TIME_COLUMNS = ("ds", "date", "datetime", "time", "timestamp", "year")
+WRITTEN_DATE = re.compile(r"\s*(\d{4}[-/.QM]\d|\d\d?[-/.]\w+[-/.]\d{4})")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length, not yet read as numbers. `labels` is a pandas index, or None if the rows have none."""
+    """Columns of equal length, not yet read as numbers.
+
+    The rows have `labels`, which are a pandas index, or are the steps of `calendar`, or have no times at all.
+    """
 
     columns: dict[Any, Any]
     labels: Any = None
+    calendar: Calendar | None = None
+    grid: Grid | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def only_column(self) -> tuple[Any, Any]:
+        """Return the name and the values of the one column."""
+        if len(self.columns) != 1:
+            names = ", ".join(map(repr, list(self.columns)[:5]))
+            raise ValueError(
+                f"A series has one column; got {len(self.columns)} columns ({names}). Select one, with any dates as "
+                "its index, as in frame.set_index('date')['value']. To forecast one with the help of the others, name "
+                "it as target; for several series, see forecast_many."
+            )
+        return next(iter(self.columns.items()))
+
+    def blank_rows(self) -> np.ndarray:
+        blank = np.ones(len(self), dtype=bool)
+        for array in map(as_array, self.columns.values()):
+            blank &= np.isnan(array) if array.dtype.kind in "biuf" else np.array(list(map(is_missing, array)), bool)
+            if not blank.any():
+                break
+        return blank
 
 
 def is_pandas(value: Any) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "index")
 
 
-def is_xarray(value: Any) -> bool:
-    return hasattr(value, "dims") and hasattr(value, "coords")
-
-
 def is_frame(value: Any) -> bool:
     """Whether `value` has named columns: a pandas, polars or Arrow frame, a dict, or an xarray Dataset."""
-    return isinstance(value, Mapping) or (hasattr(type(value), "columns") and not is_xarray(value))
+    return isinstance(value, Mapping) or hasattr(type(value), "columns")
 
 
-def as_table(data: Any) -> Table:
-    """Take apart a series or a frame. A frame with no index of its own is labelled by its one column of dates."""
+def is_missing(item: Any) -> bool:
+    if isinstance(item, float):
+        return item != item
+    return item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType")
+
+
+def as_table(data: Any, values: Collection[Any] = ()) -> Table:
+    """Take apart a series or a frame. A column of times labels the rows, unless it is among the `values`."""
     if isinstance(data, Table):
         return data
     if is_xarray(data):
@@ -44,14 +77,27 @@ def as_table(data: Any) -> Table:
     if isinstance(data, Mapping) and any(map(is_pandas, data.values())):
         data = require("pandas", "pandas").DataFrame(data)  # which lines the series up by their labels
     columns, labels = named_columns(data), own_labels(data)
-    dates = [name for name, column in columns.items() if holds_dates(column)]
-    if labels is None and len(dates) == 1 and len(columns) > 1:
-        labels = as_index(columns.pop(dates[0]))
+    # An index of unnamed integers is only what was left of the row numbers by a filter or a splitter.
+    if len(columns) > 1 and (labels is None or (labels.dtype.kind in "iu" and labels.name is None)):
+        time = find_time_column({name: column for name, column in columns.items() if name not in values})
+        if time is not None:
+            labels = as_index(columns.pop(time))
     return Table(columns, labels)
 
 
+def find_time_column(columns: dict[Any, Any]) -> Any:
+    """Return the name of the only column of dates, else of the first that is named like one, else None."""
+    dates = [name for name, column in columns.items() if holds_dates(column)]
+    named = [name for usual in TIME_COLUMNS for name in dates or columns if str(name).strip().lower() == usual]
+    return dates[0] if len(dates) == 1 else next(iter(named), None)
+
+
 def named_columns(frame: Any) -> dict[Any, Any]:
-    names = list(frame) if isinstance(frame, Mapping) else list(getattr(frame, "column_names", frame.columns))
+    if hasattr(frame, "collect"):
+        raise ValueError(f"A {type(frame).__name__} has no values yet. Pass frame.collect().")
+    names = list(
+        frame if isinstance(frame, Mapping) or is_pandas(frame) else getattr(frame, "column_names", frame.columns)
+    )
     if len(set(names)) < len(names):
         raise ValueError(f"The column {max(names, key=names.count)!r} is repeated. Give each its own name.")
     columns = {name: frame[name] for name in names}
@@ -62,16 +108,35 @@ def named_columns(frame: Any) -> dict[Any, Any]:
 
 
 def own_labels(data: Any) -> Any:
-    """Return a pandas object's index, unless it only counts the rows."""
-    if not is_pandas(data):
+    return unless_counting(data.index) if is_pandas(data) else None
+
+
+def unless_counting(labels: Any) -> Any:
+    """Return an index, or None if it only counts the rows."""
+    if labels is None or (labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))):
         return None
-    labels = data.index
-    return None if labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels))) else labels
+    return labels
 
 
 def holds_dates(column: Any) -> bool:
-    kind = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
-    return kind.startswith(("date", "timestamp", "period"))
+    """Whether a column is of a type for dates, or starts with an object or text that is plainly one."""
+    kind = _type_name(column)
+    if kind.startswith(("date", "timestamp", "period")):
+        return True
+    if not len(column) or not kind.startswith(("object", "str", "large_str", "<u")):
+        return False
+    first = as_array(column.iloc[:1] if is_pandas(column) else column[:1])[0]
+    if isinstance(first, str):
+        return bool(WRITTEN_DATE.match(first)) and not re.fullmatch(r"[\d\s]+\.\d+\s*", first)
+    return isinstance(first, datetime.date | np.datetime64) or hasattr(first, "calendar")
+
+
+def is_categorical(column: Any) -> bool:
+    return _type_name(column).startswith(("categor", "enum", "dictionary"))
+
+
+def _type_name(column: Any) -> str:
+    return str(getattr(column, "dtype", getattr(column, "type", "object"))).lower()
 
 
 def as_index(column: Any) -> Any:
@@ -80,10 +145,9 @@ def as_index(column: Any) -> Any:
     if is_pandas(column):
         return pd.Index(column)
     index = pd.Index(as_array(column))
-    zone = getattr(getattr(column, "dtype", None), "time_zone", None) or getattr(
-        getattr(column, "type", None), "tz", None
-    )
-    return index.tz_localize("UTC").tz_convert(zone) if zone else index
+    kind = getattr(column, "dtype", getattr(column, "type", None))
+    zone = getattr(kind, "time_zone", getattr(kind, "tz", None))
+    return index.tz_localize("UTC").tz_convert(zone) if zone and index.tz is None else index
 
 
 def as_array(column: Any) -> np.ndarray:
@@ -104,22 +168,16 @@ def _from_array(data: Any) -> Table:
         return Table(dict(enumerate(array.T)))
     if array.ndim != 1:
         raise ValueError(f"A series is a 1-D sequence of numbers; got {type(data).__name__} of shape {array.shape}.")
-    return Table({getattr(data, "name", None): data if is_pandas(data) else array}, own_labels(data))
+    return Table({getattr(data, "name", None): array}, own_labels(data))
 
 
 def _from_xarray(data: Any) -> Table:
-    data = data.squeeze([name for name, size in data.sizes.items() if size == 1 and name != time_dimension(data)])
-    if len(data.sizes) != 1:
+    time, data = along_time(data)
+    data = data.squeeze([dim for dim, size in data.sizes.items() if size == 1 and dim != time])
+    if len(data.dims) != 1:
         raise ValueError(
             f"A series has one dimension, time; got {dict(data.sizes)}. Select one place with .sel(), or see "
             "forecast_many."
         )
-    (time,) = data.sizes
-    arrays = data.data_vars if isinstance(data, Mapping) else {data.name: data}
-    columns = {name: array.to_numpy() for name, array in arrays.items() if array.dims == (time,)}
-    return Table(columns, data.indexes.get(time))
-
-
-def time_dimension(data: Any) -> Any:
-    """Return the dimension of an xarray object that is time, or None."""
-    return "time" if "time" in data.dims else None
+    columns = {name: array.to_numpy() for name, array in variables(data).items()}
+    return Table(columns, unless_counting(time_labels(data, time)), grid=Grid.of(data, (time,)))

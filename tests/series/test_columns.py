@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_ensemble_fc.series.columns import read_columns, with_future
+from sklearn_ensemble_fc.series.columns import read_columns, to_pandas, with_future
 
 DAYS = pd.date_range("2021-01-01", periods=30, name="time")
 STEPS = np.arange(30.0)
@@ -119,3 +119,13 @@ def test_a_future_needs_a_known_column_of_its_name():
         with_future(read_columns(FRAME, "flow"), FRAME, 5)
     with pytest.raises(ValueError, match="'rain' is missing"):
         with_future(read_columns(FRAME[:20], "flow", "rain"), FRAME["heat"], 5)
+
+
+def test_a_record_goes_back_to_pandas():
+    record = read_columns(FRAME.drop(DAYS[3]).assign(shift=pd.Categorical([1, 2] * 14 + [0])), "flow", KNOWN)
+    again = read_columns(to_pandas(record), "flow", KNOWN)
+    assert (again.calendar, [c.category for c in again.columns]) == (
+        record.calendar,
+        [c.category for c in record.columns],
+    )
+    assert_array_equal(again.table("target", "past", "known"), record.table("target", "past", "known"))

@@ -71,7 +71,7 @@ def test_every_container_reads_as_the_float_array(door):
         (pd.Series(VALUES, MONTHS.insert(5, MONTHS[4])[:60]), r"2000-05-01 is repeated.*groupby"),
         (pd.Series(VALUES, MONTHS.delete(5).insert(5, pd.Timestamp("2000-06-04"))), r"irregular: 2000-06-04.*resample"),
         (pd.Series(VALUES, MONTHS[0] + pd.to_timedelta(np.arange(60) ** 2, "D")), "irregular"),
-        (pd.Series(VALUES, MONTHS.strftime("%d/%m/%Y")), r"'01/01/2000'.*ambiguous.*format="),
+        (pd.Series(VALUES[:12], MONTHS[:12].strftime("%d/%m/%Y")), r"ambiguous.*2000-02-01.*2000-01-02.*format="),
         (pd.Series(VALUES, MONTHS.insert(2, pd.NaT)[:60]), "missing at position 2"),
         (pd.Series(MONTHS), "Dates belong in its index"),
         (VALUES + 1j, "real numbers"),

@@ -2,6 +2,19 @@
 
 from .base import YEAR, Calendar, label_kind, show
 from .clocks import plain_times
-from .inference import MOST_ABSENT, infer_calendar
+from .dates import Weeks
+from .inference import MOST_ABSENT, infer_calendar, is_regular
+from .opening import opening_times
 
-__all__ = ["MOST_ABSENT", "YEAR", "Calendar", "infer_calendar", "label_kind", "plain_times", "show"]
+__all__ = [
+    "MOST_ABSENT",
+    "YEAR",
+    "Calendar",
+    "Weeks",
+    "infer_calendar",
+    "is_regular",
+    "label_kind",
+    "opening_times",
+    "plain_times",
+    "show",
+]

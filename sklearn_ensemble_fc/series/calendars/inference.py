@@ -11,7 +11,7 @@ from .base import Calendar, label_kind, show
 from .clocks import Clock, clock_of
 from .counts import Durations, Fractions, Integers, Periods
 from .dates import Dates, Instants, MidMonths, Months, Offsets
-from .opening import business_weeks, observed_weeks
+from .opening import business_weeks, opening_times
 
 MOST_ABSENT = 20  # a calendar may be this many times longer than its record
 MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
@@ -33,6 +33,15 @@ def infer_calendar(labels: Any) -> tuple[Calendar, np.ndarray]:
         "of the rest. Correct it, or resample to a regular calendar, as in series.resample('MS').mean(). If the "
         "values are evenly spaced whatever their labels say, pass series.to_numpy()."
     )
+
+
+def is_regular(labels: Any) -> bool:
+    """Whether labels, in any order and perhaps repeated, fill at least half of some calendar."""
+    try:
+        _, steps = infer_calendar(labels.unique().sort_values())
+    except ValueError:
+        return False
+    return bool(steps[-1] < 2 * len(steps))
 
 
 def _spacing(ticks: np.ndarray, valid: np.ndarray) -> tuple[int, np.ndarray]:
@@ -86,7 +95,7 @@ def _date_candidates(dates: Any) -> Iterator[Calendar]:
     typical_days = _commonest(np.diff(times)) / clock.day if len(times) > 1 else 1
     if typical_days >= 27:
         yield from _monthly(times, clock)
-    if weeks := observed_weeks(times, clock):
+    if weeks := opening_times(dates):
         yield weeks
     if typical_days >= 1:
         yield Dates(stride=clock.day, clock=clock)

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .clocks import Clock
+from .clocks import Clock, clock_of
 from .dates import WEEKDAYS, Weeks
 
 FEWEST_WEEKS, FEWEST_DAYS = 4, 10  # that must be seen before a weekday, or an hour, is taken to be closed
 CHANCE = 0.01  # the odds allowed that scattered gaps alone would hide one
 
 
-def observed_weeks(times: np.ndarray, clock: Clock) -> Weeks | None:
-    """Return the calendar of the parts of the week that sorted wall times fall in, if they leave some out."""
+def opening_times(dates: Any) -> Weeks | None:
+    """Return the calendar of the parts of the week that sorted dates fall in, if they leave some out."""
+    clock = clock_of(dates)
+    times = clock.wall_times(dates)
     gaps = np.diff(times)
     if len(gaps) < 2 or gaps.min() == gaps.max():
         return None

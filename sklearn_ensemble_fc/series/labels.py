@@ -1,0 +1,72 @@
+"""From an index of anything to one of numbers, dates, periods or durations."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .._validation import require
+from .calendars import Calendar, label_kind, show
+from .spelling import read_numbers, read_text, unreadable
+
+NUMERAL = re.compile(r"(?!\d\d?\.\d{4}$)[-+]?\d+(\.\d+)?")  # but not a month and year such as 01.1990
+
+
+def read_labels(labels: Any, known: Calendar | None = None) -> Any:
+    """Read a pandas index as times. Where it could be read in several ways, the `known` calendar helps to choose."""
+    if labels.nlevels > 1:
+        raise ValueError("The series has a MultiIndex; it needs one level of times. For several, see forecast_many.")
+    if (blank := blank_labels(labels)).any():
+        raise ValueError(f"The series' time is missing at position {blank.argmax()}. Drop or date that row.")
+    times = _as_times(labels, known) if len(labels) else labels
+    return times if known is None else known.conform(times)
+
+
+def blank_labels(labels: Any) -> np.ndarray:
+    if labels.nlevels > 1:
+        return np.zeros(len(labels), dtype=bool)
+    if labels.dtype.kind in "OU" and label_kind(labels) != "period":
+        return labels.isna() | np.array([isinstance(item, str) and not item.strip() for item in labels.tolist()], bool)
+    return labels.isna()
+
+
+def refuse_repeats(labels: Any) -> None:
+    if labels.has_duplicates:
+        raise ValueError(
+            f"The time {show(labels[labels.duplicated().argmax()])} is repeated. Keep one value for each, or average "
+            "them with series.groupby(level=0).mean()."
+        )
+
+
+def _as_times(labels: Any, known: Calendar | None) -> Any:
+    pd = require("pandas", "pandas")
+    if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) and labels.dtype.kind not in "iuf":
+        return _from_objects(labels.tolist(), known)
+    if labels.dtype.kind not in "iuf":
+        return labels
+    if labels.dtype.kind == "f" and np.isinf(labels).any():
+        raise unreadable(np.inf, int(np.isinf(labels).argmax()))
+    return read_numbers(pd.Index(labels.to_numpy(dtype=float if labels.dtype.kind == "f" else np.int64)), known)
+
+
+def _from_objects(items: list[Any], known: Calendar | None) -> Any:
+    """Read text, or Python, Arrow or cftime objects."""
+    pd = require("pandas", "pandas")
+    if all(hasattr(item, "calendar") for item in items):
+        return require("xarray", "xarray").CFTimeIndex(items)
+    if not isinstance(items[0], str):
+        inferred = pd.Index(items)
+        if isinstance(inferred, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or inferred.dtype.kind in "iuf":
+            return _as_times(inferred, known)
+    text = [(item.decode() if isinstance(item, bytes) else str(item)).strip().strip("'\"\ufeff") for item in items]
+    if NUMERAL.fullmatch(text[len(text) // 2]):
+        return _from_numerals(text, known)
+    return read_text(text, known)
+
+
+def _from_numerals(text: list[str], known: Calendar | None) -> Any:
+    for position, item in enumerate(text):
+        if not NUMERAL.fullmatch(item):
+            raise unreadable(item, position)
+    pd = require("pandas", "pandas")
+    return _as_times(pd.Index(pd.to_numeric(text)), known)

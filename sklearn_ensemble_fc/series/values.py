@@ -1,0 +1,99 @@
+"""From a column of anything to float64 values, or to an error that says how to get there."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .._notices import warn
+from .._validation import check_magnitude
+from ..exceptions import MissingCodeWarning
+from .calendars import show
+from .record import Record
+from .tables import as_array, is_missing
+
+MISSING_CODE = re.compile(r"-99+(\.9+)?|-9\.99+|999+(\.9+)?|99\.9+|-32768|-?1e\+(20|30|35|36)|9\.9692\d*e\+36")
+NUMERAL = re.compile(r"[-+]?\d[\d.,'\s]*")
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+
+
+def as_numbers(column: Any, labels: Any, subject: str = "The series") -> np.ndarray:
+    """Return a float64 copy of a column, with NaN for whatever is missing. Text is refused, even if it is digits."""
+    column = as_array(column)
+    if column.dtype.kind in "biuf":
+        return np.array(column, dtype=float)
+    if column.dtype.kind != "O":
+        raise ValueError(f"{subject} must hold real numbers; got {column.dtype} values. Dates belong in its index.")
+    values = np.full(len(column), np.nan)
+    unreadable, text = [], []
+    for position, item in enumerate(column):
+        if is_missing(item):
+            continue
+        try:
+            values[position] = float(item)
+        except (TypeError, ValueError, OverflowError):
+            unreadable.append(position)
+        if isinstance(item, str | bytes):
+            text.append(position)
+    for position in unreadable or text:
+        where = f"position {position}" if labels is None else f"{show(labels[position])} (position {position})"
+        raise ValueError(
+            f"{subject} has {column[position]!r} at {where}, which is {'text' if position in text else 'an object'} "
+            f"and not a number. {_advice(column[position], column[text])}"
+        )
+    return values
+
+
+def _advice(item: Any, text: np.ndarray) -> str:
+    """Say how to convert a column. The wrong reading of a comma changes values a thousandfold, so all are consulted."""
+    numerals = [str(other).strip() for other in text if NUMERAL.fullmatch(str(other).strip())]
+    commas = [numeral for numeral in numerals if "," in numeral]
+    if str(item).strip() not in numerals:
+        return f"If it marks a missing value, pass read_csv(..., na_values=[{item!r}]). Otherwise correct or drop it."
+    if separator := re.search(r"['\s]", str(item).strip()):
+        return f"If {separator[0]!r} separates thousands, pass read_csv(..., thousands={separator[0]!r})."
+    if not commas:
+        return "Convert the column with pandas.to_numeric."
+    if not all(map(THOUSANDS.fullmatch, commas)):
+        points = ", thousands='.'" if any("." in numeral for numeral in numerals) else ""
+        return f"Its comma looks decimal, which pandas.to_numeric cannot read: use read_csv(..., decimal=','{points})."
+    if any("." in numeral or numeral.count(",") > 1 for numeral in commas):
+        return "Its commas separate thousands: use read_csv(..., thousands=',')."
+    return (
+        "Its comma may separate thousands, or be decimal. Check which, then use read_csv(..., thousands=',') for the "
+        "first or decimal=',' for the second."
+    )
+
+
+def require_observed(values: np.ndarray, subject: str = "The series") -> None:
+    if np.isnan(values).all():
+        raise ValueError(f"{subject} has no observed value (its length is {len(values)}).")
+
+
+def check_values(record: Record, subject: str = "The series") -> None:
+    """Refuse values that cannot be computed with, and warn of those that look like a code."""
+    record.refuse(np.isinf(record.values), "and infinity cannot be used. Replace it with NaN to mark a gap.", subject)
+    check_magnitude(record.values, subject, training=True)
+    _warn_of_missing_code(record)
+
+
+def _warn_of_missing_code(record: Record) -> None:
+    observed = record.values[~np.isnan(record.values)]
+    if not len(observed):
+        return
+    extremes = {observed.min(), observed.max()}
+    codes = [value for value in extremes if MISSING_CODE.fullmatch(f"{value:.7g}")]
+    for code in codes:
+        rest = observed[~np.isin(observed, codes)]
+        if len(rest) < 3:
+            return
+        distance = max(rest.min() - code, code - rest.max())
+        if distance > np.ptp(rest) / 2 or (code < 0 <= rest.min()):
+            where = record.calendar.describe(int(np.argmax(record.values == code)))
+            warn(
+                f"The value {code:g} at {where}{f' of {record.name!r}' if record.name else ''} is far "
+                f"outside the rest ({rest.min():g} to {rest.max():g}) and looks like a missing-value code. "
+                "If it is one, replace it with NaN.",
+                MissingCodeWarning,
+                stacklevel=5,
+            )
