@@ -16,6 +16,7 @@ from ..kernels.gaussian import conditioning
 from ..kernels.gaussian.conditioning import Conditional
 from ..kernels.gaussian.seasonal import fit_log_variance, seasonal_terms
 from ..kernels.gaussian.stationary import stationary_covariance
+from ..kernels.gaussian.widening import persistence, widening
 from ..kernels.linalg import column_means
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor, check_same_units
@@ -142,9 +143,18 @@ class GaussianConditionalPredictor(EnsembleRegressor):
             self.mean_, self.covariance_ = _moments(np.hstack([self._terms(X), Y]), weights)
         self._shrink(self.n_samples_fit_)
         self._publish()
+        self._fit_spread(X, Y, weights)
+
+    def _fit_spread(self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray | None) -> None:
+        """Learn from the errors what their covariance does not say: their seasons, and how far to trust it."""
+        correlation, spare = 0.0, max(self._spare_rows(self._given()), 1)
+        if self.shrinkage_ or self.layout_.n_seasons:  # shrinkage leaves some of the series' memory in the errors
+            errors = Y - self._predict(X)
+            correlation = persistence(errors[:, 0]) if self.shrinkage_ else 0.0
         if self.layout_.n_seasons:
-            waves, weights = X[:, self.layout_.phase], np.ones(len(X)) if weights is None else weights
-            self.log_variance_ = fit_log_variance(Y - self._predict(X), waves, weights)
+            weights = np.ones(len(X)) if weights is None else weights
+            self.log_variance_ = fit_log_variance(errors, X[:, self.layout_.phase], weights)
+        self.widening_ = widening(self.n_samples_fit_ or 0, spare, max(spare, 3), correlation)
 
     def _check_params(self, X: np.ndarray, Y: np.ndarray) -> None:
         check_choice(self.covariance, "covariance", ("empirical", "toeplitz"))
@@ -240,11 +250,11 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         with one_blas_thread():
             for rows, _, past, given in self._patterns(X):
                 factors = np.broadcast_to(self._seasonal_spread(X[rows]), (len(past), horizon))
-                widening = factors[:, :, None] * factors[:, None] if return_cov else factors**2
+                wider = factors[:, :, None] * factors[:, None] if return_cov else factors**2
                 if self.n_samples_fit_ is not None:
                     scale, tail = self._student(given)
-                    widening = scale * tail / (tail - 2) * (widening.T + self._leverage(past, given)).T
-                spread[rows] = widening * (given.covariance if return_cov else np.diag(given.covariance))
+                    wider = scale * tail / (tail - 2) * (wider.T + self._leverage(past, given)).T
+                spread[rows] = wider * (given.covariance if return_cov else np.diag(given.covariance))
             return self._like_y(self._predict(X)), spread if return_cov else self._like_y(np.sqrt(spread))
 
     def _predict(self, X: np.ndarray) -> np.ndarray:
@@ -353,7 +363,7 @@ class GaussianConditionalPredictor(EnsembleRegressor):
     def _student(self, given: Conditional) -> tuple[float, float]:
         """Return the factor that unbiases the error variance, and degrees of freedom that keep it finite."""
         spare = max(self._spare_rows(given), 1)
-        return (spare + given.dof) / spare, max(spare, 3)
+        return self.widening_ * (spare + given.dof) / spare, max(spare, 3)
 
     def _leverage(self, past: np.ndarray, given: Conditional) -> np.ndarray:
         """Return the variance of each row's estimated mean, as a share of the errors' variance."""
@@ -379,7 +389,11 @@ class _Members(NamedTuple):
 def _no_seasons(state: dict[str, Any]) -> dict[str, Any]:
     if "coef_" not in state:
         return state
-    return state | {"layout_": RowLayout(state["n_features_in_"]), "seasonal_coef_": state["coef_"][None][:0]}
+    return state | {
+        "layout_": RowLayout(state["n_features_in_"]),
+        "widening_": 1.0,
+        "seasonal_coef_": state["coef_"][None][:0],
+    }
 
 
 def _moments(

@@ -9,6 +9,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn_ensemble_fc import GaussianConditionalPredictor as Gaussian
 from sklearn_ensemble_fc import SeriesForecaster, datasets, make_windows, metrics
 from sklearn_ensemble_fc.exceptions import RepairWarning
+from sklearn_ensemble_fc.series.layout import RowLayout
 
 
 def boston(published, n_lags, table="example"):
@@ -89,7 +90,7 @@ def test_the_spread_is_the_textbook_prediction_interval():
 @pytest.mark.parametrize("params", [{}, {"covariance": "toeplitz"}, {"shrinkage": "auto"}])
 @pytest.mark.parametrize(
     ("length", "horizon", "least"),
-    [(30, 1, 0.8), (30, 3, 0.8), (12, 1, 0.7)],  # the last has no more rows than lags, the documented limit
+    [(30, 1, 0.84), (30, 3, 0.84), (12, 1, 0.85)],  # the last has no more rows than lags
 )
 def test_intervals_hold_on_short_records(params, length, horizon, least):
     rng, held = np.random.default_rng(0), []
@@ -99,6 +100,70 @@ def test_intervals_hold_on_short_records(params, length, horizon, least):
         model = Gaussian(**params).fit(*make_windows(series[:length], 6, horizon))
         held.append(metrics.coverage(y, model.predict_ensemble(X, 200, rng)))
     assert least < np.mean(held) < 0.97
+
+
+class TestWeights:
+    X, y = make_windows(datasets.load_sunspots()[:60], 3, 2)
+    weights = np.random.default_rng(0).random(len(X))
+
+    @pytest.mark.parametrize("params", [{}, {"covariance": "toeplitz"}])
+    def test_a_whole_weight_repeats_its_row(self, params):
+        counts = (3 * self.weights).astype(int)
+        weighted = Gaussian(**params).fit(self.X, self.y, sample_weight=counts)
+        repeated = Gaussian(**params).fit(self.X.repeat(counts, axis=0), self.y.repeat(counts, axis=0))
+        assert_allclose(weighted.predict(self.X, return_std=True), repeated.predict(self.X, return_std=True))
+
+    def test_small_weights_are_weighted_least_squares_at_any_scale(self):
+        model, tiny = (Gaussian().fit(self.X, self.y, sample_weight=self.weights * size) for size in (1, 1e-9))
+        assert_allclose(model.coef_, LinearRegression().fit(self.X, self.y, self.weights).coef_)
+        assert_allclose(model.predict(self.X, return_std=True), tiny.predict(self.X, return_std=True))
+
+    @pytest.mark.parametrize("weights", [-weights, weights[1:], 0 * weights, np.nan * weights])
+    def test_bad_weights(self, weights):
+        with pytest.raises(ValueError, match="sample_weight"):
+            Gaussian().fit(self.X, self.y, sample_weight=weights)
+
+
+class TestSeasons:
+    """x[t] = (0.5 + 0.3 cos) x[t - 1] + exp(0.4 sin) noise, about a level of 10."""
+
+    @pytest.fixture
+    def fitted(self):
+        angles, noise = np.arange(12_000) * np.pi / 6, np.random.default_rng(0).normal(size=12_000)
+        series = np.zeros(len(noise))
+        for t in range(1, len(series)):
+            series[t] = (0.5 + 0.3 * np.cos(angles[t])) * series[t - 1] + np.exp(0.4 * np.sin(angles[t])) * noise[t]
+        X, y, layout = make_windows(10 + series, 1, period=12, return_layout=True)
+        return Gaussian(layout=layout).fit(X, y), X
+
+    def test_the_coefficients_and_the_spread_follow_the_phase(self, fitted):
+        rows = np.array([[12, 1, 0], [12, 0, 1], [12, -1, 0], [12, 0, -1]])
+        mean, std = fitted[0].predict(rows, return_std=True)
+        assert_allclose(mean, [11.6, 11, 10.4, 11], atol=0.06)
+        assert_allclose(std, np.exp([0, 0.4, 0, -0.4]), rtol=0.04)
+        assert_allclose(fitted[0].predict_ensemble(rows, 20_000, 0).std(axis=1), std, rtol=0.02)
+        assert_allclose(fitted[0].predict(rows, return_cov=True)[1].ravel(), std**2)
+
+    def test_the_published_coefficients_give_the_prediction(self, fitted):
+        model, X = fitted
+        coef = model.coef_ + X[:, 1:] @ model.seasonal_coef_
+        assert_allclose((coef * X).sum(axis=1) + model.intercept_, model.predict(X))
+
+    def test_without_a_season_they_are_shrunk(self):
+        series = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=2060))
+        X, y, layout = make_windows(series, 4, period=12, return_layout=True)
+        seasonal, plain = Gaussian(layout=layout).fit(X[:60], y[:60]), Gaussian().fit(X[:60, :4], y[:60])
+        assert np.std(seasonal.predict(X[60:]) - y[60:]) < 1.04 * np.std(plain.predict(X[60:, :4]) - y[60:])
+
+
+def test_a_joint_step_keeps_each_members_coefficients_and_the_right_covariance():
+    frame = datasets.make_recharge_oscillator(25, random_state=0)
+    X, y, layout = make_windows(frame, 2, target=["sst", "heat"], return_layout=True)
+    model, far = Gaussian(layout=layout).fit(X, y), X[:1] + 20 * X.std(axis=0) * [1, -1, 1, -1]
+    members = model.predict_ensemble(np.vstack([far, far]), 40_000, 0)
+    expected = model.predict(far, return_cov=True)[1][0]
+    assert_allclose(np.cov(members[0].T), expected, rtol=0.05, atol=0.02 * np.sqrt(np.linalg.det(expected)))
+    assert np.corrcoef(members[..., 0])[0, 1] > 0.9  # so far out, the error is nearly all that of the coefficients
 
 
 def test_toeplitz_finds_the_autocovariance():
@@ -152,6 +217,10 @@ def test_toeplitz_does_not_take_a_trend_for_sines(series):
         (lambda: Gaussian.from_moments([0, 0, 0], np.eye(2), 1), "mean"),
         (lambda: Gaussian.from_moments(0, np.eye(2), 2), "nothing to predict"),
         (lambda: Gaussian(shrinkage=2).fit(np.eye(3), [1, 2, 3]), "shrinkage"),
+        (
+            lambda: Gaussian(covariance="toeplitz", layout=RowLayout(1, n_past=2)).fit(np.eye(3), [1, 2, 3]),
+            "one series",
+        ),
         (lambda: Gaussian().fit(np.full((3, 1), np.nan), [1, 2, 3]), "free of NaN"),
         (lambda: Gaussian.from_moments(0, np.eye(2), 1).predict([[np.inf]]), "infinity"),
     ],
