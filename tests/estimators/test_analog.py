@@ -102,3 +102,40 @@ def test_matching_dates_allow_for_gaps(difference):
 def test_bad_settings(params):
     with pytest.raises(ValueError, match=next(iter(params))):
         AnalogForecaster(**params).fit(*make_windows(np.arange(50), 3))
+
+
+@pytest.mark.parametrize("min_separation", [1, 5])
+@pytest.mark.parametrize(("season_window", "months"), [(0, 0), (0.125, 1), (0.25, 3)])
+def test_analogs_are_the_nearest_within_the_season(season_window, months, min_separation):
+    X, y, layout = make_windows(np.random.default_rng(0).normal(size=400), 2, period=12, return_layout=True)
+    model = AnalogForecaster(4, season_window=season_window, min_separation=min_separation, layout=layout)
+    rows = model.fit(X[:-14], y[:-14]).find_analogs(X[-14:])[1]
+    for query, found in zip(range(len(X) - 14, len(X)), rows):
+        expected = []
+        for row in np.argsort(np.linalg.norm(X[:-14, :2] - X[query, :2], axis=1)):
+            if abs((row - query + 6) % 12 - 6) <= months and all(
+                abs(row - kept) >= min_separation for kept in expected
+            ):
+                expected.append(row)
+        assert found.tolist() == expected[:4]
+
+
+def test_a_season_with_too_few_rows_widens():
+    X, y, layout = make_windows(np.random.default_rng(0).normal(size=38), 2, period=12, return_layout=True)
+    rows = AnalogForecaster(9, season_window=0, layout=layout).fit(X, y).find_analogs(X[:1])[1]
+    assert set(rows[0] % 12) == {11, 0, 1}
+
+
+@pytest.mark.parametrize("anchor", ["last", "mean"])
+def test_each_variable_has_its_own_anchor(anchor):
+    steps = np.arange(80)
+    frame = {"a": steps + np.tile([0, 3, 1, -2], 20), "b": np.tile([50, 0, 0, 20], 20) - 100 * steps, "c": steps % 2}
+    X, y, layout = make_windows(frame, 3, 2, target=["a", "b"], known=["c"], return_layout=True)
+    model = AnalogForecaster(2, anchor=anchor, layout=layout).fit(X[:40], y[:40])
+    assert_allclose(model.predict(X[40:]), y[40:], atol=1e-9)
+
+
+def test_a_rescaled_phase_is_refused():
+    X, y, layout = make_windows(np.arange(40.0), 2, period=12, return_layout=True)
+    with pytest.raises(ValueError, match="scaler"):
+        AnalogForecaster(layout=layout).fit(X + 1, y)

@@ -122,6 +122,32 @@ def test_bounds_hold_at_every_step():
     assert model.set_params(log="auto", period=11).fit(fc.datasets.load_sunspots()).forecast(30).members.max() <= 200
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_the_next_step_starts_from_the_clipped_value(log):
+    bounce = FrozenEstimator(Gaussian.from_moments(0, [[1, -2], [-2, 4]], 1))  # x becomes -2 x
+    undo = np.exp if log else np.array
+    model = SeriesForecaster(bounce, 1, log=log, bounds=(undo(-1.0), undo(5.0))).fit(undo([-1.0, 5, 0, 1]))
+    assert_allclose(model.forecast(4, n_members=1).members[0], undo([-1, 2, -1, 2]))
+
+
+def test_several_seasons_are_taken_out_and_put_back():
+    series = CYCLE[T % 7] + np.array([0.0, 6, -3])[T % 3]
+    model = SeriesForecaster(fc.AnalogForecaster(), 1, period=[7, 3]).fit(series[:126])
+    assert (model.periods_, model.period_) == ([3, 7], 7)
+    assert_allclose(model.forecast(20).mean(), series[126:146], atol=1e-3)
+
+
+@pytest.mark.parametrize("regressor", [Gaussian(), fc.AnalogForecaster(30)])
+def test_dynamics_follow_the_season_from_any_origin(regressor):
+    persistence, series = 0.9 * np.cos(np.arange(4000) * np.pi / 6), np.random.default_rng(0).normal(size=4000)
+    for t in range(1, 4000):
+        series[t] += persistence[t] * series[t - 1]
+    model = SeriesForecaster(regressor, 1, period=12, seasonal_dynamics=True, random_state=0).fit(series)
+    for origin in (600, 605, 611):
+        forecast = model.forecast(2, history=pd.Series([1.5], index=[origin - 1]), n_members=2000)
+        assert_allclose(forecast.mean(), 1.5 * persistence[origin : origin + 2].cumprod(), atol=0.4)
+
+
 class TestContainment:
     def test_runaway_paths_are_bounded_with_a_warning(self):
         with pytest.warns(RunawayWarning, match="100%"):
@@ -205,6 +231,7 @@ def test_a_search_tunes_the_window(series):
         ({"period": 400}, "two full cycles"),
         ({"log": "yes"}, "log"),
         ({"seasonal_spread": True}, "needs a period"),
+        ({"seasonal_dynamics": True}, "needs a period"),
         ({"estimator": StandardScaler()}, "regressor"),
     ],
 )
