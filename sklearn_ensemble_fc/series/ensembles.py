@@ -59,7 +59,7 @@ def _all_times(indexes: list[Any]) -> Any:
 def _labelled(values: np.ndarray, index: Any, grid: Grid, names: list[Any]) -> Any:
     """Return the DataArray of the variables `names`, with the attributes that they share."""
     first, *others = [grid.attrs.get(name, {}) for name in names] or [{}]
-    attrs = {key: value for key, value in first.items() if all(np.array_equal(value, o.get(key)) for o in others)}
+    attrs = {key: value for key, value in first.items() if all(str(value) == str(other.get(key)) for other in others)}
     array = require("xarray", "xarray").DataArray(
         values,
         dims=("member", "time", *grid.sizes),

@@ -58,7 +58,7 @@ def field_blocks(field: Any, targets: list[Any]) -> Iterator[dict[Any, Table]]:
 def _blocks(field: Any, grid: Grid) -> list[np.ndarray]:
     """Divide the cells' numbers into blocks that follow the field's chunks, so that few are computed twice."""
     shape = tuple(grid.sizes.values())
-    chunks = next((array.chunksizes for array in variables(field).values() if array.chunks), {})
+    chunks: Any = next((array.chunksizes for array in variables(field).values() if array.chunks), {})
     sizes = [chunks.get(dim, (size,)) for dim, size in grid.sizes.items()]
     along = np.meshgrid(*(np.repeat(np.arange(len(size)), size) for size in sizes), indexing="ij")
     chunk_of = np.ravel_multi_index(along, [len(size) for size in sizes]).ravel()

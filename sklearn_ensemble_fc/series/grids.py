@@ -61,7 +61,7 @@ def is_xarray(value: Any) -> bool:
 
 
 def variables(data: Any) -> dict[Any, Any]:
-    return dict(data.data_vars) if isinstance(data, Mapping) else {data.name: data}
+    return dict(data) if isinstance(data, Mapping) else {data.name: data}
 
 
 def along_time(data: Any) -> tuple[Any, Any]:

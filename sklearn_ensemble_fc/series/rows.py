@@ -14,6 +14,10 @@ SWAPPED = (
     "The likely cause is that day and month were swapped when the dates were parsed. Parse them again with "
     "pandas.to_datetime(..., format=...), or leave them as text."
 )
+SERIAL = (
+    "If the labels are a spreadsheet's serial dates, convert them with "
+    "pandas.to_datetime(index, unit='D', origin='1899-12-30')."
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ def place_rows(table: Table, known: Calendar | None = None) -> Rows:
     closed = _closed_rows(table.blank_rows()[kept], labels, known)
     if closed.any():
         kept, labels = kept[~closed], labels[~closed]
-    calendar, steps = _on_known_calendar(labels, known) or _on_own_calendar(labels)
+    calendar, steps = _on_known_calendar(labels, known) or _on_own_calendar(labels, table.labels.name)
     return Rows(kept, steps, calendar, dated=True)
 
 
@@ -81,13 +85,18 @@ def _on_known_calendar(labels: Any, calendar: Calendar | None) -> tuple[Calendar
     return calendar.shifted(int(steps[0])), steps - steps[0]
 
 
-def _on_own_calendar(labels: Any) -> tuple[Calendar, np.ndarray]:
+def _on_own_calendar(labels: Any, name: Any) -> tuple[Calendar, np.ndarray]:
+    serial = label_kind(labels) == "number" and labels[0] >= 10_000 and labels[-1] < 100_000
     try:
         calendar, steps = infer_calendar(labels)
     except ValueError as error:
         if _regular_if_swapped(labels):
             raise ValueError(f"The series' times, from {show(labels[0])}, are irregular. {SWAPPED}") from error
+        if serial:
+            raise ValueError(f"{error} {SERIAL}") from error
         raise
+    if serial and str(name).lower().startswith("date"):
+        warn(f"The index {name!r} holds numbers, from {labels[0]}, which are read as a counter. {SERIAL}", stacklevel=5)
     if steps[-1] + 1 > 2 * len(steps):
         longest = int(np.diff(steps).argmax())
         other = "Check for a mistyped date, or for rows that were filtered out, which leave gaps."

@@ -115,7 +115,7 @@ def unreadable(item: Any, position: int) -> ValueError:
 
 def _choose(readings: list[Any], written: list[Any], known: Calendar | None) -> Any:
     """Return the only reading, or else the only one that lies on the known calendar, or that is regular."""
-    tests: list[Callable[[Any], bool]] = [is_regular]
+    tests: list[Callable[[Any], Any]] = [is_regular]
     if known is not None:
         tests = [
             lambda dates: known.locate(known.conform(dates))[1].all(),

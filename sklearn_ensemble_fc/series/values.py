@@ -48,8 +48,10 @@ def _advice(item: Any, text: np.ndarray) -> str:
     """Say how to convert a column. The wrong reading of a comma changes values a thousandfold, so all are consulted."""
     numerals = [str(other).strip() for other in text if NUMERAL.fullmatch(str(other).strip())]
     commas = [numeral for numeral in numerals if "," in numeral]
+    if not any(map(str.isdigit, str(item))):
+        return f"If it marks a missing value, pass read_csv(..., na_values=[{item!r}]). Otherwise correct it."
     if str(item).strip() not in numerals:
-        return f"If it marks a missing value, pass read_csv(..., na_values=[{item!r}]). Otherwise correct or drop it."
+        return "Write it as a plain number, with no units or remarks, and convert the column with pandas.to_numeric."
     if separator := re.search(r"['\s]", str(item).strip()):
         return f"If {separator[0]!r} separates thousands, pass read_csv(..., thousands={separator[0]!r})."
     if not commas:

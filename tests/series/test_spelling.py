@@ -120,6 +120,13 @@ def test_days_and_months_swapped_by_a_parser():
             read_series(swap(dates))
 
 
+def test_a_spreadsheet_s_serial_dates_are_named():
+    with pytest.warns(UserWarning, match="serial dates"):
+        read_series(from_csv((DAYS - pd.Timestamp("1899-12-30")).days))
+    with pytest.raises(ValueError, match=r"irregular.*serial dates"):
+        read_series(from_csv((MONTHS - pd.Timestamp("1899-12-30")).days))
+
+
 def test_a_calendar_that_is_mostly_gaps_for_another_reason():
     with pytest.warns(UserWarning, match="41 rows for 121 steps.*1993-04-01 and 2000-01-01.*mistyped"):
         read_series(pd.Series(1.0, MONTHS.insert(40, pd.Timestamp("2000"))))
@@ -142,6 +149,7 @@ def test_empty_weekend_rows_are_closed_days_unless_the_index_says_daily():
         (["1,205", "0,500"], "decimal=','", "thousands"),
         (["1,5", "1.205,5"], "decimal=',', thousands='.'", None),
         (["980", "1 205"], "thousands=' '", "decimal"),
+        (["980", "12 m3/s"], "no units", "na_values"),
         (["980", "ice"], r"na_values=\['ice'\]", "decimal"),
     ],
 )
