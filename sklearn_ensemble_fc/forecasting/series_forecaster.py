@@ -150,9 +150,8 @@ class SeriesForecaster(Forecaster):
         self.seasons_ = [Season.on(record.calendar, period) for period in self.periods_ if self.seasonal_dynamics]
         self.layout_ = layout_of(record, self.window, self.block, len(self.seasons_))
         columns = record.having(*ROLES)
-        for column in columns:
-            if np.isnan(column.values).all():
-                raise ValueError(f"The column {column.name!r} has no observed value. Drop it.")
+        if any(np.count_nonzero(~np.isnan(column.values)) < 2 for column in columns):
+            require_rows(record, self.layout_, 0, least=2, lost=int(self.difference))
         # A lone series is passed as it is, so that it can remember its adjustment from one model to the next.
         alone = map(record.alone, columns) if record.columns else [record]
         self.adjustments_ = [self._adjust(series, column.role) for series, column in zip(alone, columns)]
