@@ -2,21 +2,43 @@
 
 Every score takes `y_true` of shape (rows,) or (rows, horizon), and `members` as `predict_ensemble` returns them:
 (rows, n_members) or (rows, n_members, horizon). For one `Forecast`, pass the forecast itself with the values that
-followed.
+followed: if they have dates, they are matched by date, and aggregated as the forecast was.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ._composite import unwrap
-from ._validation import Seed, central_levels, make_rng, working_bytes
+from ._scorers import crps_scorer, gcv_scorer
+from ._validation import Seed, central_levels, check_count, check_levels, make_rng
 from .kernels import scores
-from .kernels.blocks import blocks
+from .results.backtest import DECILES
+from .results.events import Reliability, ROCCurve, check_edges, event_cases
+from .results.forecast import Forecast
+from .results.leads import Leads
+from .results.past import Past
+from .series.alignment import align, is_labelled
+from .series.calendars import label_kind, show
+from .series.reading import read_series
+from .series.tables import is_pandas
 
-__all__ = ["coverage", "crps", "crps_scorer", "energy_score", "gcv_scorer", "rank_histogram", "spread_skill_ratio"]
-
-SCORER_MEMBERS = 200
+__all__ = [
+    "brier",
+    "brier_skill",
+    "coverage",
+    "crps",
+    "crps_scorer",
+    "energy_score",
+    "gcv_scorer",
+    "mase",
+    "quantile_loss",
+    "rank_histogram",
+    "reliability",
+    "roc",
+    "rps",
+    "rps_skill",
+    "spread_skill_ratio",
+]
 
 
 def crps(y_true: Any, members: Any, fair: bool = False) -> float:
@@ -70,43 +92,109 @@ def spread_skill_ratio(y_true: Any, members: Any) -> float:
     return float(np.sqrt(spread / error)) if error else 1.0
 
 
-def crps_scorer(estimator: Any, X: Any, y: Any = None) -> float:
-    """Score by minus the CRPS, for ``scoring=``. It reaches through Pipelines and fitted searches.
+def quantile_loss(y_true: Any, members: Any, levels: Any = DECILES) -> float:
+    """Return the mean pinball loss of the members' quantiles at `levels`: by default the nine deciles."""
+    levels = check_levels(levels, "A quantile level").ravel()
+    return float(scores.quantile_losses(*_aligned(y_true, members), levels).mean())
 
-    It draws 200 members from a fixed seed, so that candidates meet the same random numbers, and takes the fair CRPS.
+
+def mase(y_true: Any, members: Any, history: Any, period: int = 1) -> float:
+    """Return the mean absolute error of the median, over that of the naive forecast within `history`.
+
+    The naive forecast repeats the value `period` steps before. For an aggregate, give the past aggregates.
     """
-    steps, model = unwrap(estimator)
-    if hasattr(model, "forecast"):
-        return float(model.score(X, y))
-    if not hasattr(model, "predict_ensemble"):
+    outcomes, ensembles = _aligned(y_true, members)
+    past = Past(read_series(history))
+    scale = past.naive_error(len(past.record), Leads.of_steps(1), check_count(period, "period"))[0]
+    if not scale:
         raise ValueError(
-            f"crps_scorer needs predict_ensemble, which {type(model).__name__} lacks. Wrap it in SeriesForecaster to "
-            "give it a spread, or use a point score such as 'neg_mean_absolute_error'."
+            f"MASE is undefined: the history never differs from its value {period} steps earlier, or is too short to."
         )
-    for step in steps:
-        X = step.transform(X)
-    y, rng = np.asarray(y, dtype=float), make_rng(0)
-    rows = X.iloc if hasattr(X, "iloc") else X
-    total = 0.0
-    for block in blocks(len(y), 8 * SCORER_MEMBERS * y[0].size, working_bytes()):
-        members = model.predict_ensemble(rows[block], n_members=SCORER_MEMBERS, random_state=rng.integers(2**31))
-        total += crps(y[block], members, fair=True) * len(members)
-    return -total / len(y)
+    return float(np.abs(np.median(ensembles, axis=1) - outcomes).mean() / scale)
 
 
-def gcv_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
-    """Score by minus the generalized cross-validation error of the fit, for ``scoring=``.
+def brier(y_true: Any, members: Any, threshold: Any) -> float:
+    """Return the Brier score of strictly exceeding `threshold`: the mean squared error of its probability.
 
-    GCV is found while fitting, so `X` and `y` play no part: search with one split that trains on all rows.
+    The threshold is one number, one for each lead, or one for each outcome.
+
+    Examples
+    --------
+    >>> brier([3.0], [[0.0, 2.0, 4.0, 6.0]], threshold=1)
+    0.0625
     """
-    _, model = unwrap(estimator)
-    if not hasattr(model, "gcv_"):
-        raise ValueError(f"gcv_scorer needs a fitted local polynomial, which has gcv_; got {type(model).__name__}.")
-    return -float(model.gcv_)
+    return rps(y_true, members, [threshold])
+
+
+def brier_skill(y_true: Any, members: Any, threshold: Any, climatology: Any = None) -> float:
+    """Return 1 - the Brier score / that of climatology, which is given as for `rps_skill`."""
+    return rps_skill(y_true, members, [threshold], climatology)
+
+
+def rps(y_true: Any, members: Any, edges: Any) -> float:
+    """Return the ranked probability score of the categories between `edges`: the sum of the edges' Brier scores.
+
+    A value on an edge goes below it.
+    """
+    outcomes, ensembles = _aligned(y_true, members)
+    edges = check_edges(edges, outcomes.shape)
+    return float(scores.rps_values(outcomes, scores.shares_up_to(ensembles, edges), edges).mean())
+
+
+def rps_skill(y_true: Any, members: Any, edges: Any, climatology: Any = None) -> float:
+    """Return 1 - the ranked probability score / that of climatology: 1 is perfect, and 0 no better.
+
+    `climatology` is a series of past values, or an ensemble shaped like `members`. By default it is how often each
+    category occurs in `y_true`. Across seasons that is easy to beat; `Backtest.rps_skill` uses each season's own.
+    """
+    outcomes, ensembles = _aligned(y_true, members)
+    edges = check_edges(edges, outcomes.shape)
+    if climatology is None:
+        shares = (outcomes <= edges).reshape(len(edges), -1).mean(axis=1).reshape(-1, *[1] * outcomes.ndim)
+    elif np.ndim(climatology) == 1:
+        past = np.sort(read_series(climatology).values)  # with the gaps last
+        shares = np.searchsorted(past, edges, side="right") / np.count_nonzero(~np.isnan(past))
+    else:
+        shares = scores.shares_up_to(_aligned(y_true, climatology)[1], edges)
+    reference = scores.rps_values(outcomes, shares, edges).mean()
+    return float(scores.skill(np.array(rps(outcomes, ensembles, edges)), reference))
+
+
+def reliability(y_true: Any, members: Any, threshold: Any, n_bins: int = 5) -> Reliability:
+    """Return how often `threshold` was exceeded, against the probability given, with counts and a `plot`."""
+    return Reliability.of(*event_cases(*_aligned(y_true, members), threshold), n_bins)
+
+
+def roc(y_true: Any, members: Any, threshold: Any) -> ROCCurve:
+    """Return the hits and false alarms for exceeding `threshold`, with the `area` under their curve and a `plot`."""
+    return ROCCurve.of(*event_cases(*_aligned(y_true, members), threshold))
+
+
+def _by_date(y_true: Any, members: Any) -> Any:
+    """Put labelled outcomes in the order of a forecast's leads, or of the dated rows of a frame of members."""
+    if isinstance(members, Forecast) and _both_dated(y_true, members):
+        outcomes, index = members._matched(y_true), members.index
+    elif is_pandas(members) and is_pandas(y_true) and "number" not in map(label_kind, (members.index, y_true.index)):
+        outcomes, index = align(y_true, members.index), members.index
+    else:
+        return y_true
+    if np.isnan(outcomes).any():
+        raise ValueError(
+            f"y_true has no value, or a gap, for {show(index[np.isnan(outcomes).argmax()])}. Score the leads that have "
+            "been observed, as in forecast[:3]."
+        )
+    return outcomes
+
+
+def _both_dated(y_true: Any, forecast: Forecast) -> bool:
+    """Whether the outcomes can be found by label. If not they are taken in order, and must be as many as the leads."""
+    if np.shape(y_true) == (forecast.horizon,) or not is_labelled(y_true):
+        return is_labelled(y_true)
+    return not forecast._setting.positional
 
 
 def _aligned(y_true: Any, members: Any, min_members: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    outcomes: np.ndarray = np.ma.filled(np.ma.asarray(y_true, dtype=float), np.nan)
+    outcomes: np.ndarray = np.ma.filled(np.ma.asarray(_by_date(y_true, members), dtype=float), np.nan)
     ensembles = members.members.T if hasattr(members, "members") else np.asarray(members, dtype=float)
     if ensembles.ndim not in (2, 3) or outcomes.shape != ensembles.shape[:1] + ensembles.shape[2:] or not outcomes.size:
         raise ValueError(

@@ -1,46 +1,125 @@
-"""Plots of forecasts and of their verification."""
+"""Plots of forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._validation import central_levels
-from .style import BLACK, BLUE, GREY, LINES, ORANGE, RED, drawable, label_time, one_axes, whole_ticks
+from .style import (
+    BLACK,
+    FANS,
+    GREY,
+    LINES,
+    RED,
+    add_legend,
+    drawable,
+    label_time,
+    many_axes,
+    one_axes,
+    percent_ticks,
+    whole_ticks,
+)
+
+MOST_MARKERS = 40  # more outcomes than this would bury the fan, and are drawn as a line
 
 
 def fan_chart(
-    index: Any, members: np.ndarray, levels: Sequence[float], n_paths: int, name: str | None, ax: Any = None
+    index: Any,
+    members: np.ndarray,
+    levels: Sequence[float],
+    n_paths: int,
+    name: str | None,
+    ax: Any = None,
+    color: Any = None,
+    label: str | None = None,
 ) -> Any:
     """Draw the median, central intervals and a few members."""
     ax, times = one_axes(ax), drawable(index)
-    for rank, level in enumerate(sorted(levels, reverse=True)):
-        low, high = np.quantile(members, central_levels(level), axis=0)
-        look = {"color": BLUE, "alpha": 0.15 + 0.25 * rank / len(levels), "label": f"{level:.0%} interval"}
-        if len(times) > 1:
-            ax.fill_between(times, low, high, linewidth=0, **look)
-        else:
-            ax.vlines(times, low, high, linewidth=10, **look)
+    color = _next_color(ax) if color is None else color
+    add_intervals(ax, times, members, levels, color, label, joined=len(times) > 1)
     if n_paths:
         ax.plot(times, members[:n_paths].T, color=GREY, linewidth=0.6)[0].set_label("Members")
-    ax.plot(times, np.median(members, axis=0), color=BLUE, marker="o" if len(times) == 1 else "", label="Median")
+    look = {"color": color, "marker": "o" if len(times) == 1 else "", "gid": "forecast"}
+    ax.plot(times, np.median(members, axis=0), label=label or "Median", **look)
     ax.set_ylabel(name or "Value")
     label_time(ax, index)
     return ax
 
 
+def add_intervals(
+    ax: Any,
+    times: np.ndarray,
+    members: np.ndarray,
+    levels: Sequence[float],
+    color: Any,
+    label: str | None,
+    joined: bool,
+) -> None:
+    """Draw central intervals as bands or, if the times are not to be joined, as bars."""
+    for rank, level in enumerate(sorted(levels, reverse=True)):
+        low, high = np.quantile(members, central_levels(level), axis=0)
+        text = f"{label}, {level:.0%}" if label else f"{level:.0%} interval"
+        look = {"color": color, "alpha": 0.15 + 0.25 * rank / len(levels), "label": text}
+        if joined:
+            ax.fill_between(times, low, high, linewidth=0, **look)
+        else:
+            ax.vlines(times, low, high, linewidth=min(10, 200 / len(times)), **look)
+
+
+def _next_color(ax: Any) -> str:
+    return FANS[sum(line.get_gid() == "forecast" for line in ax.lines) % len(FANS)]
+
+
 def add_history(ax: Any, index: Any, values: np.ndarray) -> None:
-    ax.plot(drawable(index), values, color=BLACK, linewidth=1.2, label="History")
+    if len(values):
+        ax.plot(drawable(index), values, color=BLACK, linewidth=1.2, label="History")
 
 
 def add_outcomes(ax: Any, index: Any, values: np.ndarray) -> None:
-    ax.plot(drawable(index), values, "o", color=RED, markersize=3.5, label="Observed")
+    seen = np.flatnonzero(~np.isnan(values))
+    shown = slice(seen[-1] + 1 if len(seen) else 0)
+    look = {"linewidth": 1} if len(seen) > MOST_MARKERS else {"linestyle": "", "marker": "o", "markersize": 3.5}
+    ax.plot(drawable(index)[shown], values[shown], color=RED, label="Observed", **look)
 
 
-def add_legend(ax: Any) -> None:
-    """Put the legend in a row above the axes, where it hides no data."""
-    spacing = {"borderaxespad": 0.1, "columnspacing": 1, "handletextpad": 0.4}
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize="small", **spacing)
+def panel_charts(panels: dict[str, Callable[[Any], Any]], axes: Any, columns: int) -> Any:
+    """Draw each panel on small axes under its title, with one legend for them all."""
+    axes = many_axes(axes, len(panels), columns, size=(4, 2.4))
+    for (title, draw), ax in zip(panels.items(), axes):
+        draw(ax).set_title(title, loc="left", fontsize="medium")
+        ax.get_legend().remove()
+        ax.set_ylabel(ax.get_ylabel().replace(title, "Value", 1))
+        ax.tick_params(labelsize="small")
+    figure = axes[0].figure
+    figure.legends.clear()  # of an earlier collection on the same axes
+    place = "outside upper right" if figure.get_constrained_layout() else "upper right"
+    add_legend(axes[0], figure, loc=place, bbox_to_anchor=None)
+    return axes
+
+
+def crossing_chart(index: Any, cumulative: np.ndarray, ax: Any) -> Any:
+    ax = one_axes(ax)
+    ax.plot(drawable(index), cumulative, drawstyle="steps-post", color=_next_color(ax), gid="forecast")
+    ax.set(ylabel="Chance of a crossing by then", ylim=(0, 1.02))
+    percent_ticks(ax.yaxis)
+    label_time(ax, index)
+    return ax
+
+
+def exceedance_chart(members: np.ndarray, usual: np.ndarray, name: str, ax: Any, color: Any, label: str | None) -> Any:
+    """Draw values against the chance of exceeding them. The i-th largest of n is exceeded i times in n + 1."""
+    ax = one_axes(ax, size=(5, 4))
+    look = {"color": _next_color(ax) if color is None else color, "label": label or "Forecast", "gid": "forecast"}
+    past = {"color": BLACK, "linestyle": "--", "linewidth": 1, "label": "Climatology"}
+    past |= {"marker": "."} if len(usual) <= MOST_MARKERS else {}
+    for values, style in ((members, look), (usual[~np.isnan(usual)], past)):
+        if len(values):
+            ax.plot(np.arange(1, len(values) + 1) / (len(values) + 1), np.sort(values)[::-1], **style)
+    ax.set(xlabel="Chance of being exceeded", ylabel=name, xlim=(0, 1))
+    percent_ticks(ax.xaxis)
+    add_legend(ax)
+    return ax
 
 
 def analog_chart(present: np.ndarray, paths: np.ndarray, labels: Sequence[str], name: str | None, ax: Any) -> Any:
@@ -55,43 +134,4 @@ def analog_chart(present: np.ndarray, paths: np.ndarray, labels: Sequence[str], 
     ax.set(xlabel="Steps after the end of the window", ylabel=name or "Value")
     whole_ticks(ax.xaxis)
     add_legend(ax)
-    return ax
-
-
-def crps_chart(model: np.ndarray, climatology: np.ndarray, persistence: np.ndarray, ax: Any) -> Any:
-    ax = _lead_axes(ax, "CRPS (lower is better)")
-    leads = np.arange(1, len(model) + 1)
-    ax.plot(leads, model, "o-", color=BLUE, label="Forecast")
-    ax.plot(leads, climatology, "--", color=ORANGE, label="Climatology")
-    ax.plot(leads, persistence, ":", color=BLACK, label="Persistence")
-    ax.set_ylim(bottom=0)
-    add_legend(ax)
-    return ax
-
-
-def coverage_chart(coverage: np.ndarray, level: float, ax: Any) -> Any:
-    ax = _lead_axes(ax, f"Share inside the {level:.0%} interval")
-    ax.plot(np.arange(1, len(coverage) + 1), coverage, "o-", color=BLUE, label="Observed")
-    ax.axhline(level, color=BLACK, linestyle="--", label="Nominal")
-    ax.set_ylim(0, 1.02)
-    add_legend(ax)
-    return ax
-
-
-def rank_chart(counts: np.ndarray, ax: Any) -> Any:
-    """Draw a rank histogram, pooled into at most ten bars, relative to a flat one."""
-    ax, bars = one_axes(ax), np.array_split(counts, min(10, len(counts)))
-    edges = np.cumsum([0] + [len(bar) for bar in bars]) / len(counts)
-    heights = [bar.mean() / counts.mean() for bar in bars]
-    ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=BLUE, edgecolor="white", label="Observed")
-    ax.axhline(1, color=BLACK, linestyle="--", label="Calibrated")
-    ax.set(xlabel="Share of members below the outcome", ylabel="Relative frequency")
-    add_legend(ax)
-    return ax
-
-
-def _lead_axes(ax: Any, label: str) -> Any:
-    ax = one_axes(ax)
-    ax.set(xlabel="Lead (steps)", ylabel=label)
-    whole_ticks(ax.xaxis)
     return ax

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._validation import require
+from ..series.calendars import plain_times
 
 # The Okabe-Ito colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY, BLACK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#888888", "#000000"
 LINES = [(BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (RED, ":")]
+FANS = [BLUE, ORANGE, GREEN, "#CC79A7"]  # red is kept for outcomes
 
 
 def one_axes(ax: Any = None, size: tuple[float, float] = (8, 4)) -> Any:
@@ -34,14 +36,14 @@ def many_axes(axes: Any, count: int, columns: int = 1, size: tuple[float, float]
 
 def drawable(index: Any) -> np.ndarray:
     """Return time labels in a form that Matplotlib can place."""
-    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-    times = np.asarray(index.tz_localize(None) if getattr(index, "tz", None) else index)
+    times = plain_times(index)
     return times / np.timedelta64(1, "h") if times.dtype.kind == "m" else times
 
 
 def label_time(ax: Any, index: Any) -> None:
     dates = require("matplotlib.dates", "plot")
     if drawable(index).dtype.kind == "M":
+        ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=8))
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
         ax.set_xlabel("Date")
     else:
@@ -49,4 +51,17 @@ def label_time(ax: Any, index: Any) -> None:
 
 
 def whole_ticks(axis: Any) -> None:
-    axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(integer=True))
+    axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def percent_ticks(axis: Any) -> None:
+    axis.set_major_formatter(require("matplotlib.ticker", "plot").PercentFormatter(1, decimals=0))
+
+
+def add_legend(ax: Any, holder: Any = None, **place: Any) -> None:
+    """Put the legend in rows above the axes, where it hides no data. Overlaid plots repeat no entry."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles))
+    spacing = {"borderaxespad": 0.1, "columnspacing": 1, "handletextpad": 0.4, "ncols": 6 if len(entries) <= 6 else 4}
+    place = place or {"loc": "lower right", "bbox_to_anchor": (1, 1)}
+    (holder or ax).legend(entries.values(), entries, frameon=False, fontsize="small", **spacing, **place)

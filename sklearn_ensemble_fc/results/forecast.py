@@ -1,54 +1,77 @@
 """An ensemble of future paths."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._saving import Versioned
-from .._validation import central_levels, check_levels, require, working_bytes
+from .._notices import warn
+from .._saving import Versioned, from_format_1
+from .._validation import central_levels, check_count, check_levels, require, working_bytes
 from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means
+from ..kernels.scores import shares_up_to
 from ..plotting import forecasts as charts
 from ..series.calendars import show
+from ..series.ensembles import ensemble_to_xarray
 from ..series.reading import read_series
-from ..series.record import Record
+from ..series.seasons import check_periods
+from ..series.tables import is_pandas
+from .collection import QUANTILES, ForecastCollection, quantile_name
+from .events import Crossing, check_edges, check_threshold
+from .labelled import read_ensemble
+from .leads import Reduction
+from .setting import Setting
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+__all__ = ["QUANTILES", "Forecast", "ForecastCollection"]  # saved files look for the collection here too
 
 
 class Forecast(Versioned):
     """Equally likely future paths. Every summary is a NumPy array with lead time last.
 
+    ``forecast[a:b]`` is a forecast of those leads: positions as in Python, and dates inclusive as in pandas. Forecasts
+    can be added, subtracted, multiplied and divided, member by member, with each other or with numbers.
+
     Parameters
     ----------
     members : array-like of shape (n_members, horizon)
+        A frame's columns, or the time coordinate of a DataArray with a dimension "member", label the leads.
     index : sequence of length horizon, optional
-        The future dates or positions; by default 0, 1, ...
+        The future dates or positions; by default those that follow the history, or 0, 1, ...
     history : series, optional
-        The values that led up to it, for the plot.
+        The values that led up to it, for the plot and for terciles.
+    period : float or list of float, optional
+        Steps in the history's seasons. With dates, the year is known without it.
 
     Examples
     --------
     >>> forecast = Forecast([[1, 2], [2, 4], [3, 9]])
     >>> forecast.median().tolist(), forecast.probability_above(3).round(2).tolist()
     ([2.0, 4.0], [0.0, 0.67])
+    >>> forecast.aggregate("sum").members.tolist()
+    [[3.0], [6.0], [12.0]]
     """
 
-    def __init__(self, members: Any, index: Any = None, *, history: Any = None) -> None:
-        self.members: np.ndarray = np.ma.filled(np.ma.array(members, dtype=float, copy=True), np.nan)
-        if self.members.ndim != 2 or not self.members.size:
-            raise ValueError(f"members must have shape (n_members, horizon); got {self.members.shape}.")
-        if not np.isfinite(self.members).all():
-            member, lead = np.argwhere(~np.isfinite(self.members))[0]
-            raise ValueError(f"Member {member} is NaN or infinite at lead {lead}; members must be finite.")
-        self._history: Record | None = None if history is None else read_series(history)
+    __array_ufunc__ = None  # so that a NumPy number on the left hands the arithmetic over
+
+    def __init__(self, members: Any, index: Any = None, *, history: Any = None, period: Any = None) -> None:
+        members, labels, grid = read_ensemble(members)
+        self.members = _checked(members)
+        past = None if history is None else read_series(history)
+        index = labels if index is None else index
         if index is None:
-            past = self._history
             index = np.arange(self.horizon) if past is None else past.labels_after(self.horizon)
         self.index = index if hasattr(index, "is_monotonic_increasing") and index.ndim == 1 else np.array(index)
         if self.index.shape != (self.horizon,):
             raise ValueError(f"index has shape {self.index.shape}, but the members have {self.horizon} leads.")
+        self._setting = Setting.of(self.index, past, check_periods(period), grid)
+
+    @property
+    def name(self) -> Any:
+        """The name of the series, or None."""
+        return self._setting.name
 
     @property
     def n_members(self) -> int:
@@ -80,18 +103,46 @@ class Forecast(Versioned):
         return low, high
 
     def probability_above(self, x: Any) -> np.ndarray:
-        """Return the share of members strictly above `x`: one number, or one for each lead."""
+        """Return the share of members strictly above `x` at each lead. `x` is one number, or one for each lead.
+
+        For the chance of being above it at any time, which is greater, see `first_crossing`.
+        """
         return (self.members > self._threshold(x)).mean(axis=0)
 
     def probability_below(self, x: Any) -> np.ndarray:
-        """Return the share of members strictly below `x`: one number, or one for each lead."""
+        """Return the share of members strictly below `x` at each lead. `x` is one number, or one for each lead."""
         return (self.members < self._threshold(x)).mean(axis=0)
 
+    def first_crossing(self, threshold: Any, *, below: bool = False) -> Crossing:
+        """Return when the members are first strictly above `threshold`, or `below` it, and the chance that they are."""
+        threshold = self._threshold(threshold)
+        return Crossing.of(self.members < threshold if below else self.members > threshold, self.index)
+
     def _threshold(self, x: Any) -> np.ndarray:
-        x = np.asarray(x, dtype=float)
-        if x.shape not in ((), (self.horizon,)) or np.isnan(x).any():
-            raise ValueError(f"x must be one number, or one for each of the {self.horizon} leads; got {x!r}.")
-        return x
+        return check_threshold(self._matched(x) if is_pandas(x) and x.ndim == 1 else x, (self.horizon,))
+
+    def _matched(self, observed: Any) -> np.ndarray:
+        """Return a series' value for each lead, by date if it has dates, and NaN where it has none."""
+        return self._setting.outcomes(observed, self.index)
+
+    def category_probabilities(self, edges: Any = "terciles") -> np.ndarray:
+        """Return the chance of each category, (len(edges) + 1, horizon). A value on an edge goes below it.
+
+        Each edge is one number, or one for each lead. "terciles" gives below, near and above normal for the season.
+        """
+        edges = self.terciles() if isinstance(edges, str) and edges == "terciles" else edges
+        return np.diff(shares_up_to(self.members.T, check_edges(edges, (self.horizon,))), axis=0, prepend=0, append=1)
+
+    def terciles(self) -> np.ndarray:
+        """Return the values that cut each lead into thirds at this point of the season in the history, (2, horizon).
+
+        Those of an aggregate are the terciles of the same aggregate in past years.
+        """
+        return self._setting.terciles()
+
+    def exceedance(self, probabilities: Any = (0.9, 0.7, 0.5, 0.3, 0.1)) -> np.ndarray:
+        """Return the values that are exceeded with each probability, shaped as `quantile` gives them."""
+        return self.quantile(1 - check_levels(probabilities, "A probability"))
 
     def pdf(self, values: Any) -> np.ndarray:
         """Return a Gaussian kernel density at `values`, of shape (*values.shape, horizon).
@@ -110,29 +161,140 @@ class Forecast(Versioned):
             density[block] = np.exp(-0.5 * distances**2).mean(axis=1) / (bandwidth * np.sqrt(2 * np.pi))
         return density.reshape(*values.shape, self.horizon)
 
+    def __getitem__(self, key: Any) -> "Forecast":
+        reduction, cut_short = self._setting.selection(key, self.index)
+        return self._reduced(reduction, self.index[reduction.starts], cut_short)
+
+    def aggregate(self, how: str | Callable[[np.ndarray], float], by: Any = None) -> "Forecast":
+        """Return the forecast of each member's total, mean, peak or other summary.
+
+        Parameters
+        ----------
+        how : {"sum", "mean", "max", "min"} or function
+            A function is given one member's values in one group, and returns a number.
+        by : int or pandas frequency, optional
+            By default all leads make one, which is labelled as the first. Otherwise there is a lead for each group
+            of that many, or for each month ("MS"), season ("QS-DEC") and so on, labelled as pandas does. Groups that
+            the forecast covers only in part are left out.
+        """
+        reduction, labels = self._setting.leads.grouping(how, by, self._setting.calendar)
+        span = f"{show(self.index[0])} to {show(self.index[-1])}"
+        if not len(reduction.starts):
+            raise ValueError(f"The forecast, from {span}, covers no group of by={by!r} whole. Lengthen the horizon.")
+        if by is None and self._setting.cut_short:
+            warn(f"The slice named dates that the forecast does not reach. Only {span} is aggregated.", stacklevel=2)
+        return self._reduced(reduction, self.index[reduction.starts] if labels is None else labels)
+
+    def _reduced(self, reduction: Reduction, index: Any, cut_short: bool = False) -> "Forecast":
+        setting = replace(self._setting, leads=self._setting.leads.then(reduction), cut_short=cut_short)
+        forecast = self._with(reduction.apply(self.members), setting)
+        forecast.index = index
+        return forecast
+
+    def _with(self, members: np.ndarray, setting: Setting | None = None) -> "Forecast":
+        """Return other members under the same labels."""
+        forecast = object.__new__(type(self))
+        forecast.members, forecast.index, forecast._setting = _checked(members), self.index, setting or self._setting
+        return forecast
+
+    def _combine(self, operation: Callable[[Any, Any], Any], other: Any) -> "Forecast":
+        if isinstance(other, Forecast):
+            self._require_aligned(other)
+        values = other.members if isinstance(other, Forecast) else self._threshold(other)
+        with np.errstate(all="ignore"):  # a member that is not finite is refused by name
+            setting = self._setting.combined(operation, other._setting if isinstance(other, Forecast) else other)
+            return self._with(operation(self.members, values), setting)
+
+    def _require_aligned(self, other: "Forecast") -> None:
+        spans = (setting.leads.stops - setting.leads.starts for setting in (self._setting, other._setting))
+        if (
+            self.members.shape != other.members.shape
+            or list(self.index) != list(other.index)
+            or not np.array_equal(*spans)
+        ):
+            raise ValueError(
+                f"Members are paired, so both forecasts need as many, over the same dates; got {self!r} and "
+                f"{other!r}. Slice them to the dates that they share, and aggregate them alike."
+            )
+
+    def __add__(self, other: Any) -> "Forecast":
+        return self._combine(operator.add, other)
+
+    def __sub__(self, other: Any) -> "Forecast":
+        return self._combine(operator.sub, other)
+
+    def __rsub__(self, other: Any) -> "Forecast":
+        return self._combine(lambda own, first: first - own, other)
+
+    def __mul__(self, other: Any) -> "Forecast":
+        return self._combine(operator.mul, other)
+
+    def __truediv__(self, other: Any) -> "Forecast":
+        return self._combine(operator.truediv, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
     def to_frame(self, quantiles: Sequence[float] = QUANTILES) -> Any:
         """Return a pandas table with a row for each lead: the mean, and quantiles named like "q0.05"."""
         levels = np.atleast_1d(quantiles)
-        columns = {f"q{level:g}": values for level, values in zip(levels, self.quantile(levels))}
+        columns = {quantile_name(level): values for level, values in zip(levels, self.quantile(levels))}
         return require("pandas", "pandas").DataFrame({"mean": self.mean(), **columns}, index=self.index)
 
-    def plot(
-        self, ax: Any = None, *, levels: Sequence[float] = (0.5, 0.9), n_paths: int = 0, observed: Any = None
-    ) -> Any:
-        """Draw a fan chart after the recent history, and return its axes.
+    def to_xarray(self) -> Any:
+        """Return a DataArray with the dimensions `member` and `time`, and the units of a series from xarray."""
+        return ensemble_to_xarray(self.members, self.index, self._setting.grid, self.name)
 
-        `levels` are the central intervals, `n_paths` members are drawn as lines, and `observed` are the values that
-        came to pass, from the first lead on.
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        levels: Sequence[float] = (0.5, 0.9),
+        n_paths: int = 0,
+        observed: Any = None,
+        color: Any = None,
+        label: str | None = None,
+        history: int | None = None,
+    ) -> Any:
+        """Draw a fan chart after the recent history, and return its axes. Pass those to another to overlay it.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        levels : sequence of float, default=(0.5, 0.9)
+            The central intervals.
+        n_paths : int, default=0
+            Members to draw as lines.
+        observed : series, optional
+            What came to pass: matched by date, and aggregated as the forecast was. Values without dates are taken
+            from the first lead on.
+        color : Matplotlib colour, optional
+            By default blue, and another for each further forecast on the axes.
+        label : str, optional
+            The forecast's name in the legend.
+        history : int, optional
+            How many past values to draw; by default three horizons, and at least 36.
         """
-        past = self._history
-        ax = charts.fan_chart(self.index, self.members, levels, n_paths, past.name if past else None, ax)
-        if past is not None:
-            charts.add_history(ax, past.index, past.values)
-        if observed is not None:
-            outcomes = read_series(observed, past.calendar if past else None).values[: self.horizon]
-            charts.add_outcomes(ax, self.index[: len(outcomes)], outcomes)
+        outcomes = None if observed is None else self._matched(observed)
+        length = max(3 * self.horizon, 36) if history is None else check_count(history, "history", 0)
+        ax = charts.fan_chart(self.index, self.members, levels, n_paths, self._setting.title, ax, color, label)
+        charts.add_history(ax, *self._setting.recent(length))
+        if outcomes is not None:
+            charts.add_outcomes(ax, self.index, outcomes)
         charts.add_legend(ax)
         return ax
+
+    def plot_exceedance(self, ax: Any = None, *, color: Any = None, label: str | None = None) -> Any:
+        """Draw the value that is exceeded with each probability, beside that of the same season in the history.
+
+        The forecast must have one lead: take one, or aggregate.
+        """
+        if self.horizon > 1:
+            raise ValueError(
+                f"An exceedance curve is of one lead; this forecast has {self.horizon}. Take one, as in forecast[0], "
+                "or aggregate them, as in forecast.aggregate('sum')."
+            )
+        usual = self._setting.climatology()[:, 0] if self._setting.has_past else np.empty(0)
+        return charts.exceedance_chart(self.members[:, 0], usual, self._setting.title, ax, color, label)
 
     def __repr__(self) -> str:
         return (
@@ -140,18 +302,18 @@ class Forecast(Versioned):
         )
 
 
-class ForecastCollection(dict[Any, Forecast]):
-    """A dict from series name to :class:`Forecast`. `errors` maps each series that failed to the reason."""
+def _checked(members: Any) -> np.ndarray:
+    members = np.ma.filled(np.ma.array(members, dtype=float, copy=True), np.nan)
+    if members.ndim != 2 or not members.size:
+        raise ValueError(f"members must have shape (n_members, horizon); got {members.shape}.")
+    if not np.isfinite(members).all():
+        member, lead = np.argwhere(~np.isfinite(members))[0]
+        raise ValueError(f"Member {member} is NaN or infinite at lead {lead}; members must be finite.")
+    return members
 
-    def __init__(self, *items: Any) -> None:
-        super().__init__(*items)
-        self.errors: dict[Any, str] = {}
 
-    def to_frame(self, quantiles: Sequence[float] = QUANTILES) -> Any:
-        """Return one long pandas table: `unique_id`, `ds`, the mean and the quantiles."""
-        pd = require("pandas", "pandas")
-        if not self:
-            return pd.DataFrame(columns=["unique_id", "ds", *Forecast([[0]]).to_frame(quantiles)])
-        table = pd.concat(forecast.to_frame(quantiles) for forecast in self.values()).rename_axis("ds").reset_index()
-        table.insert(0, "unique_id", [name for name, forecast in self.items() for _ in range(forecast.horizon)])
-        return table
+@from_format_1("Forecast")
+def _gather_setting(state: dict[str, Any]) -> dict[str, Any]:
+    """Only the last few values were kept then, which are too few to tell the season's terciles from."""
+    setting = replace(Setting.of(state["index"], state.pop("_history"), []), abridged=True)
+    return state | {"_setting": setting}

@@ -1,0 +1,145 @@
+"""The results of several series, by name."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import itemgetter
+from typing import Any, Self
+
+import numpy as np
+
+from .._validation import check_count, require
+from ..plotting.forecasts import panel_charts
+from ..series.ensembles import ensembles_to_xarray
+from ..series.grids import Grid
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+MOST_PANELS = 36
+
+
+class Collection(dict[Any, Any]):
+    """A dict of results by series. With several targets to a series, each is a collection by target."""
+
+    grid: Grid | None = None  # the coordinates of the field that the series came from
+
+    def __init__(self, *items: Any, errors: dict[Any, str] | None = None, grid: Grid | None = None) -> None:
+        super().__init__(*items)
+        self.errors, self.grid = dict(errors or {}), grid
+
+    def _add(self, results: dict[Any, Any], errors: dict[Any, str]) -> None:
+        self.update(results)
+        self.errors.update(errors)
+
+    def aggregate(self, how: Any, by: Any = None) -> Self:
+        """Aggregate each one over its leads, as :meth:`Forecast.aggregate` does."""
+        return self._each(lambda result: result.aggregate(how, by))
+
+    def _each(self, change: Callable[[Any], Any]) -> Self:
+        return type(self)({name: change(result) for name, result in self.items()}, errors=self.errors, grid=self.grid)
+
+    def _named(self) -> Iterator[tuple[tuple[Any, ...], Any]]:
+        """Yield each single result, with its series' name and any target's."""
+        for name, result in self.items():
+            if isinstance(result, Collection):
+                yield from (((name, target), inner) for target, inner in result.items())
+            else:
+                yield (name,), result
+
+    def _stack(self, table_of: Callable[[Any], Any], columns: list[str]) -> Any:
+        """Put the results' tables one under another, with their names in the first columns."""
+        pd = require("pandas", "pandas")
+        if not self:
+            return pd.DataFrame(columns=["unique_id", *columns])
+        names, tables = zip(*((name, table_of(result)) for name, result in self._named()))
+        stacked = pd.concat(tables, ignore_index=True)
+        for place, (column, labels) in enumerate(zip(("unique_id", "target"), zip(*names))):
+            stacked.insert(place, column, [label for label, table in zip(labels, tables) for _ in range(len(table))])
+        return stacked
+
+
+class ForecastCollection(Collection):
+    """A dict from series name to :class:`Forecast`.
+
+    Attributes
+    ----------
+    errors : dict
+        The reason for each series that failed.
+    """
+
+    def total(self) -> Any:
+        """Return the forecast of the sum of the series, member by member.
+
+        Its spread is right if member j of each is one joint future, as with several targets or a `PooledForecaster`.
+        Series that were forecast one by one are independent, and if they really move together it is too narrow.
+        """
+        if not self:
+            raise ValueError("The collection is empty, so it has no total.")
+        first, *others = self.values()
+        if isinstance(first, ForecastCollection):
+            return ForecastCollection((target, sum((own[target] for own in others), first[target])) for target in first)
+        return sum(others, first)
+
+    def to_frame(self, quantiles: Sequence[float] = QUANTILES) -> Any:
+        """Return one long pandas table: `unique_id`, any `target`, `ds`, the mean and the quantiles."""
+        columns = ["ds", "mean", *map(quantile_name, np.atleast_1d(quantiles))]
+        return self._stack(lambda forecast: forecast.to_frame(quantiles).rename_axis("ds").reset_index(), columns)
+
+    def to_xarray(self) -> Any:
+        """Return a DataArray with the dimensions `member` and `time`, then those of the input, or else `series`.
+
+        Cells that were not forecast are NaN. With several targets to a series, it is a Dataset of one for each.
+        """
+        first: Any = next(iter(self.values()), None)
+        if isinstance(first, ForecastCollection):
+            arrays = {target: self._each(itemgetter(target)).to_xarray() for target in first}
+            return require("xarray", "xarray").Dataset(arrays)
+        grid = self.grid or (first and first._setting.grid)
+        ensembles = {name: (forecast.members, forecast.index) for name, forecast in self.items()}
+        return ensembles_to_xarray(ensembles, grid)
+
+    def plot(self, axes: Any = None, *, columns: int = 3, observed: Any = None, **options: Any) -> Any:
+        """Draw a small fan chart of each forecast, and return their axes.
+
+        `observed` is a dict or a frame with a series under each name. Other options are those of
+        :meth:`Forecast.plot`.
+        """
+        named = list(self._named())
+        if not named or (axes is None and len(named) > MOST_PANELS):
+            raise ValueError(
+                f"The collection has {len(named)} forecasts; 1 to {MOST_PANELS} can be drawn. Choose some, as in "
+                "ForecastCollection({name: forecasts[name] for name in names}).plot()."
+            )
+        panels = {
+            ", ".join(map(str, names)): partial(forecast.plot, observed=_looked_up(observed, names), **options)
+            for names, forecast in named
+        }
+        return panel_charts(panels, axes, check_count(columns, "columns"))
+
+
+class BacktestCollection(Collection):
+    """A dict from series name to :class:`Backtest`.
+
+    Attributes
+    ----------
+    errors : dict
+        The reason for each series that failed.
+    """
+
+    def to_frame(self, level: float = 0.9, *, by: str | None = None) -> Any:
+        """Return one pandas table of scores: a row for each series, or with `by` those of :meth:`Backtest.to_frame`."""
+        return self._stack(lambda replay: replay.to_frame(level, by=by).reset_index(drop=by is None), ["crps"])
+
+    def cases(self, quantiles: Sequence[float] = QUANTILES) -> Any:
+        """Return one long pandas table of every forecast with its outcome, as :meth:`Backtest.cases` does."""
+        return self._stack(lambda replay: replay.cases(quantiles), ["origin", "lead", "observed"])
+
+
+def quantile_name(level: float) -> str:
+    return f"q{level:g}"
+
+
+def _looked_up(observed: Any, names: tuple[Any, ...]) -> Any:
+    for name in names if observed is not None else ():
+        if name not in observed:
+            raise ValueError(f"observed has no series named {name!r}. Give a dict or a frame with one for each name.")
+        observed = observed[name]
+    return observed

@@ -1,0 +1,101 @@
+"""Steps picked out by the calendar: between two dates, in whole months or years, or by their place in a season."""
+
+import datetime
+from contextlib import suppress
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._validation import require
+from .calendars import YEAR, Calendar, plain_times, show
+from .labels import read_labels
+from .seasons import DAY, Season
+
+
+def whole_groups(calendar: Calendar, n_steps: int, frequency: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Return the first step, the stop and the label of each group of a pandas frequency that the steps cover whole."""
+    if calendar.kind == "number":
+        raise ValueError(f"The frequency {frequency!r} needs dates, and the series has none. Give a number of steps.")
+    times, offset, periodic = calendar.labels(np.arange(-1, n_steps + 1)), frequency, False
+    if calendar.kind == "period":
+        times, (offset, periodic) = _as_index(plain_times(times)), _period_offset(frequency)
+    # The step after the last is counted too, so the group that holds it stops too late to be whole.
+    sizes = _sizes(times[1:], offset)
+    if sizes.max() == 1 and len(sizes) > 1.5 * len(times):
+        raise ValueError(f"The frequency {frequency!r} is finer than the steps of the series. Give a coarser one.")
+    stops = sizes.to_numpy().cumsum()
+    starts = stops - sizes.to_numpy()
+    whole = (starts < stops) & (stops <= n_steps)
+    opening = _sizes(times[1:2], offset, label="left").index[0]
+    if opening != sizes.index[0]:  # labelled by its last day, as with "ME": the edge is the last day of the one before
+        opening += datetime.timedelta(days=1)
+    whole[0] &= times[0] < opening
+    labels = sizes.index[whole]
+    return starts[whole], stops[whole], labels.to_period(offset) if periodic else labels
+
+
+def _sizes(times: Any, offset: Any, **options: Any) -> Any:
+    """Count the times in each group, as a pandas Series. Only xarray can group the dates of a climate model."""
+    if times.dtype == object:
+        ones = require("xarray", "xarray").DataArray(np.ones(len(times)), {"time": times})
+        return ones.resample(time=offset, **options).sum().fillna(0).astype(int).to_series()
+    return require("pandas", "pandas").Series(0, times).resample(offset, **options).size()
+
+
+def _period_offset(frequency: Any) -> tuple[Any, bool]:
+    """Periods have frequencies of their own, such as "Q". Return the offset, and whether it is one of those."""
+    try:
+        return require("pandas", "pandas").PeriodDtype(frequency).freq, True
+    except (TypeError, ValueError):
+        return frequency, False
+
+
+def place_in_season(calendar: Calendar, period: float, steps: np.ndarray) -> tuple[str, np.ndarray]:
+    """Return the month, weekday or hour of each step, as suits the season's length, or else its step in the cycle."""
+    times = calendar.wall_clock(np.append([0, round(period)], steps))
+    if times is not None:
+        days, dates = (times[1] - times[0]) / DAY, require("pandas", "pandas").DatetimeIndex(times[2:])
+        for name, length, places in (
+            ("month", YEAR, dates.month),
+            ("weekday", 7, dates.weekday),
+            ("hour", 1, dates.hour),
+        ):
+            if abs(days / length - 1) < 0.05:
+                return name, places.to_numpy(dtype=int)
+    return "phase", Season(period).slots(steps)
+
+
+def slice_by_labels(index: Any, key: Any) -> slice:
+    """Turn a label, or a slice with labels at either end, into positions. A label takes in all that it names."""
+    key = key if isinstance(key, slice) else slice(key, key)
+    start, stop = key.start, key.stop
+    try:
+        if is_label(start):
+            start = _as_index(index).slice_locs(_as_bound(start), None)[0]
+        if is_label(stop):
+            stop = _as_index(index).slice_locs(None, _as_bound(stop))[1]
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{key.start!r} to {key.stop!r} cannot be found among labels that run from {show(index[0])} to "
+            f"{show(index[-1])}. Give labels of that kind, or positions."
+        ) from error
+    return slice(start, stop, key.step)
+
+
+def is_label(bound: Any) -> bool:
+    return bound is not None and not isinstance(bound, Integral)
+
+
+def _as_index(index: Any) -> Any:
+    """Return a pandas index, with dates that were written as text read as dates."""
+    pd = require("pandas", "pandas")
+    index = index if isinstance(index, pd.Index) else pd.Index(index)
+    with suppress(ValueError):
+        return read_labels(index) if index.inferred_type in ("string", "date") else index
+    return index
+
+
+def _as_bound(label: Any) -> Any:
+    """As text, a day takes in all its hours, and a time with no zone is on the index's clock."""
+    return str(label) if isinstance(label, datetime.date | np.datetime64) or hasattr(label, "ordinal") else label
