@@ -1,7 +1,7 @@
 """Growing a small forecast ensemble by resampling its principal components."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._saving import Versioned
 from .._validation import (
     Bounds,
     Seed,
+    all_or_nothing,
     check_bounds,
     check_count,
     check_ensemble_size,
@@ -24,6 +25,7 @@ from .._validation import (
 from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means, count_for_share, fix_signs
 from ..kernels.scores import energy_values
+from ..results.joint import join_labels, split_labels, widths_of
 from .base import prepare_rows, unmask
 
 SCORE_DRAWS = 500
@@ -41,8 +43,8 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
     n_components : int, float or None, default=None
         Keep this many components, or enough for this share of the standardized variance. None keeps all.
         Components with no variance are never kept.
-    bounds : (low, high) or None, default=None
-        Draws are clipped to these limits. None leaves a side open.
+    bounds : (low, high), dict or None, default=None
+        Draws are clipped to these limits. None leaves a side open. A dict gives each forecast of a collection its own.
     random_state : int, Generator, RandomState or None, default=None
 
     Attributes
@@ -70,14 +72,32 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
     (9, 5)
     """
 
-    def __init__(self, n_components: float | None = None, *, bounds: Bounds = None, random_state: Seed = None) -> None:
+    _labels: Any = None  # a forecast, or a collection, with the labels of the ensemble
+
+    def __init__(
+        self,
+        n_components: float | None = None,
+        *,
+        bounds: Bounds | Mapping[Any, Bounds] = None,
+        random_state: Seed = None,
+    ) -> None:
         self.n_components = n_components
         self.bounds = bounds
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Learn from an ensemble `X` (n_members, n_times). A weight of 2 counts a member twice."""
+        """Learn from an ensemble. A weight of 2 counts a member twice.
+
+        `X` is (n_members, n_times), a `Forecast`, or a DataArray with a dimension "member". Several variables, as a
+        `ForecastCollection` or as further dimensions, are resampled together, which keeps their covariances too.
+        """
         check_n_components(self.n_components)
+        with all_or_nothing(self):
+            X, self._labels = split_labels(X)
+            self._fit(X, sample_weight)
+        return self
+
+    def _fit(self, X: Any, sample_weight: Any) -> None:
         X = prepare_rows(X, "Give one member a row. To forecast a series, see make_windows and SeriesForecaster.")
         X = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
         check_magnitude(X, "X", training=True)
@@ -103,7 +123,6 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
         self.explained_variance_ = variances[: self.n_components_]
         self.explained_variance_ratio_ = self.explained_variance_ / (variances.sum() or 1)
         self.coefficients_ = standardized @ self.components_.T
-        return self
 
     def _count_components(self, variances: np.ndarray, varies: np.ndarray) -> int:
         rounding = 4 * np.finfo(float).eps * np.linalg.norm((self.mean_ / self.scale_)[varies])
@@ -114,8 +133,19 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
             return min(rank, int(self.n_components))
         return min(rank, count_for_share(variances, variances.sum(), self.n_components))
 
+    def _limits(self) -> Any:
+        """Return the lowest and highest values allowed: two numbers, or two for each column."""
+        if not isinstance(self.bounds, Mapping):
+            return check_bounds(self.bounds)
+        widths = widths_of(self._labels)
+        for name in self.bounds.keys() - widths.keys():
+            raise ValueError(
+                f"bounds names {name!r}, which is not among the forecasts of the ensemble: {list(widths)}."
+            )
+        return np.repeat([check_bounds(self.bounds.get(name)) for name in widths], list(widths.values()), axis=0).T
+
     def _refuse_outside_bounds(self, X: np.ndarray) -> None:
-        low, high = check_bounds(self.bounds)
+        low, high = self._limits()
         for member, lead in np.argwhere((low > X) | (high < X))[:1]:
             raise ValueError(f"Member {member} has {X[member, lead]:g} at lead {lead}, outside bounds={self.bounds}.")
 
@@ -144,6 +174,10 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
             rng.integers(n_members, size=shape) if equal else rng.choice(n_members, shape, p=self.weights_)
         )
 
+    def sample_forecast(self, n_members: int = 500, unique: bool = False, random_state: Seed = None) -> Any:
+        """Draw as `sample` does, and return a `Forecast` with the ensemble's labels, or a collection of them."""
+        return join_labels(self.sample(n_members, unique, random_state), self._labels)
+
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the energy score of the draws for held-out members `X`, so that higher is better."""
         X = self._check_members(X)
@@ -152,7 +186,7 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
 
     def _build(self, donors: np.ndarray) -> np.ndarray:
         """Make members from the row that gives each component its coefficient, (members, n_components_)."""
-        low, high = check_bounds(self.bounds)
+        low, high = self._limits()
         patterns = np.vstack([self.components_ * self.scale_, self.mean_])  # the mean rides along, with coefficient 1
         table, offsets = self.coefficients_.T.ravel(), np.arange(self.n_components_) * len(self.weights_)
         members = np.empty((len(donors), self.n_features_in_))
@@ -181,7 +215,7 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
 
     def _check_members(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, unmask(X), dtype=np.float64, reset=False)
+        X = validate_data(self, unmask(split_labels(X, self._labels)[0]), dtype=np.float64, reset=False)
         check_magnitude(X, "X")
         return X
 
