@@ -6,17 +6,22 @@ from sklearn.base import clone
 
 from .._by_name import check_on_error, named_seed, run_by_name
 from .._validation import Seed, check_count, check_ensemble_size, draw_seed, make_rng
-from ..forecasting.base import Forecaster, check_forecaster
-from ..results.forecast import Forecast, ForecastCollection
-from ..series.panels import split_panel
-from ..series.reading import read_series
+from ..forecasting.base import Forecaster
+from ..forecasting.searched import as_forecaster
+from ..results.collection import ForecastCollection
+from ..series.fields import grid_of
+from ..series.futures import Futures
+from ..series.panels import panel_batches
 
 
 def forecast_many(
-    forecaster: Forecaster,
+    forecaster: Any,
     data: Any,
     horizon: int,
     *,
+    future: Any = None,
+    id_column: Any = None,
+    time_column: Any = None,
     n_members: int = 500,
     n_jobs: int | None = None,
     on_error: str = "raise",
@@ -27,10 +32,17 @@ def forecast_many(
 
     Parameters
     ----------
-    forecaster : SeriesForecaster or AutoForecaster
-    data : dict of series, wide frame, or long frame with the columns unique_id, ds and y
-        Series may differ in length. In a wide frame, NaN before the first and after the last value is padding.
+    forecaster : forecaster, or a search over forecasters
+    data : dict of series, wide frame, long frame, or DataArray with dimensions besides time
+        Series may differ in length. In a wide frame, NaN before the first and after the last value is padding. If
+        the forecaster has a `target`, each series is a frame.
     horizon : int
+    future : dict, long frame, frame or "climatology", optional
+        The `known` columns over the horizon. A dict by name or a long frame gives each series its own; anything else
+        that `forecast` takes serves them all.
+    id_column, time_column : optional
+        The columns of a long frame that name the series and hold the times. By default they are "unique_id", and
+        "ds" or the only column of dates. Without a `target`, the one remaining column holds the values.
     n_members : int, default=500
     n_jobs : int or None, default=None
     on_error : {"raise", "warn"}, default="raise"
@@ -43,7 +55,8 @@ def forecast_many(
     Returns
     -------
     forecasts : ForecastCollection
-        A dict from name to `Forecast`, with `to_frame()` for one long table.
+        A dict from name to `Forecast`, with `to_frame()` for one long table. If `target` is a list, each
+        series has a collection by target.
 
     Examples
     --------
@@ -52,18 +65,23 @@ def forecast_many(
     >>> forecast_many(SeriesForecaster(AnalogForecaster(), window=12), data, horizon=3)["sun"]
     Forecast(500 members, 3 leads, 309 to 311)
     """
-    check_forecaster(forecaster)
+    forecaster = as_forecaster(forecaster)
     check_on_error(on_error)
     check_ensemble_size(check_count(n_members, "n_members"), check_count(horizon, "horizon"))
-    panel, seed = split_panel(data), draw_seed(make_rng(random_state, *forecaster._seeds()))
-    template = clone(forecaster)
-    tasks = {name: (template, name, series, horizon, n_members, seed) for name, series in panel.items()}
-    results, errors = run_by_name(_forecast_one, tasks, on_error, n_jobs, progress)
-    forecasts = ForecastCollection(results)
-    forecasts.errors = errors
+    template, seed = clone(forecaster), draw_seed(make_rng(random_state, *forecaster._seeds()))
+    layout = {"id_column": id_column, "time_column": time_column}
+    futures = Futures.read(future, getattr(template, "known", None), **layout)
+    forecasts = ForecastCollection(grid=grid_of(data))
+    for panel in panel_batches(data, target=getattr(template, "target", None), **layout):
+        tasks = {
+            name: (template, name, series, futures.of(name), horizon, n_members, seed) for name, series in panel.items()
+        }
+        forecasts._add(*run_by_name(_forecast_one, tasks, on_error, n_jobs, progress))
     return forecasts
 
 
-def _forecast_one(template: Forecaster, name: Any, series: Any, horizon: int, n_members: int, seed: int) -> Forecast:
+def _forecast_one(
+    template: Forecaster, name: Any, series: Any, future: Any, horizon: int, n_members: int, seed: int
+) -> Any:
     model = clone(template).set_params(random_state=named_seed(seed, name))
-    return model.fit(read_series(series, name=str(name))).forecast(horizon, n_members=n_members)
+    return model.fit(model._read(series, str(name))).forecast(horizon, n_members=n_members, future=future)
