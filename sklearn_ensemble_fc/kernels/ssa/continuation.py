@@ -26,17 +26,22 @@ def verticality(basis: np.ndarray) -> float:
     return float(basis[-1] @ basis[-1])
 
 
+def recurrence(basis: np.ndarray) -> np.ndarray:
+    """Return the weights of the L - 1 values before a value, the oldest first."""
+    return basis[:-1] @ basis[-1] / (1 - verticality(basis))
+
+
 def recurrent_forecast(basis: np.ndarray, series: np.ndarray, horizon: int) -> np.ndarray:
-    recurrence = basis[:-1] @ basis[-1] / (1 - verticality(basis))
-    order = len(recurrence)
+    weights = recurrence(basis)
+    order = len(weights)
     values = np.append(series[-order:], np.empty(horizon))
     for step in range(horizon):
-        values[order + step] = recurrence @ values[step : order + step]
+        values[order + step] = weights @ values[step : order + step]
     return values[order:]
 
 
-def vector_forecast(basis: np.ndarray, last_vector: np.ndarray, horizon: int) -> np.ndarray:
-    """Continue the lagged vectors inside the span, and average the anti-diagonals of those new vectors.
+def vector_forecast(basis: np.ndarray, last_vectors: np.ndarray, horizon: int) -> np.ndarray:
+    """Continue lagged vectors (..., L) inside the span, and average the anti-diagonals of those new vectors.
 
     One step multiplies a vector's coordinates w by the matrix P that best shifts the basis. An anti-diagonal's mean
     is then g Pʰ w, with g = Σ U[L-1-i] Pⁱ / L the same for every lead h.
@@ -45,8 +50,7 @@ def vector_forecast(basis: np.ndarray, last_vector: np.ndarray, horizon: int) ->
     averager = np.zeros(basis.shape[1])
     for row in basis:
         averager = averager @ shift + row
-    coordinates, values = last_vector @ basis, np.empty(horizon)
+    readers = np.empty((horizon, len(averager)))
     for step in range(horizon):
-        coordinates = shift @ coordinates
-        values[step] = averager @ coordinates / len(basis)
-    return values
+        readers[step] = averager = averager @ shift
+    return last_vectors @ basis @ readers.T / len(basis)
