@@ -74,11 +74,12 @@ def along_time(data: Any) -> tuple[Any, Any]:
 
 
 def time_dimension(data: Any, besides: Any = None) -> Any:
-    """Return the only dimension, else "time", else the only one of dates, else the first that is named like time."""
+    """Return the dimension "time", else the only one of dates, the first named like time, or the only long one."""
     dims = [dim for dim in data.dims if dim != besides]
     dated = [dim for dim in dims if dim in data.indexes and label_kind(data.indexes[dim]) != "number"]
     named = [dim for name in TIME_NAMES for dim in dims if str(dim).lower() == name]
-    for found in (dims, [dim for dim in dims if dim == "time"], dated, named[:1]):
+    long = [dim for dim in dims if data.sizes[dim] > 1]
+    for found in ([dim for dim in dims if dim == "time"], dated, named[:1], long, dims):
         if len(found) == 1:
             return found[0]
     raise ValueError(f"None of the dimensions {tuple(data.dims)} is plainly time. Rename the one that is to 'time'.")

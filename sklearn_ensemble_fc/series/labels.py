@@ -31,11 +31,15 @@ def blank_labels(labels: Any) -> np.ndarray:
 
 
 def refuse_repeats(labels: Any) -> None:
-    if labels.has_duplicates:
-        raise ValueError(
-            f"The time {show(labels[labels.duplicated().argmax()])} is repeated. Keep one value for each, or average "
-            "them with series.groupby(level=0).mean()."
-        )
+    if not labels.has_duplicates:
+        return
+    repeated = labels[labels.duplicated()]
+    advice = "Keep one value for each, or average them with series.groupby(level=0).mean()."
+    if labels.dtype.kind == "f" and np.allclose(repeated % 1, 0.1):
+        advice = "If it stands for both month 1 and month 10, read the dates as text, with read_csv(..., dtype=...)."
+    elif label_kind(labels) == "date" and labels.tz is None and repeated.hour.isin([1, 2, 3]).all():
+        advice = f"If the clocks went back, use series.tz_localize(zone, ambiguous='infer'). If not: {advice}"
+    raise ValueError(f"The time {show(repeated[0])} is repeated. {advice}")
 
 
 def _as_times(labels: Any, known: Calendar | None) -> Any:
@@ -69,4 +73,7 @@ def _from_numerals(text: list[str], known: Calendar | None) -> Any:
         if not NUMERAL.fullmatch(item):
             raise unreadable(item, position)
     pd = require("pandas", "pandas")
-    return _as_times(pd.Index(pd.to_numeric(text)), known)
+    numbers = pd.Index(pd.to_numeric(text))
+    if numbers.has_duplicates and all(re.fullmatch(r"\d{4}\.\d\d?", item) for item in text):
+        return read_text(text, known)  # 1990.1 and 1990.10 are different months
+    return _as_times(numbers, known)

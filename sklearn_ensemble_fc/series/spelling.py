@@ -50,7 +50,7 @@ PARTS = re.compile(
     r"\s*(?P<half>[AP]M)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?)?$",
     re.IGNORECASE | re.DOTALL,
 )
-PLAIN_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d[\d:.]*)?)?")
+PLAIN_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d(:\d\d[\d:.]*)?)?)?|\d{8}T\d{4}(\d\d)?")
 
 
 def read_text(text: list[str], known: Calendar | None) -> Any:

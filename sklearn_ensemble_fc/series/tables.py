@@ -13,7 +13,11 @@ from .calendars import Calendar
 from .grids import Grid, along_time, is_xarray, time_labels, variables
 
 TIME_COLUMNS = ("ds", "date", "datetime", "time", "timestamp", "year")
-WRITTEN_DATE = re.compile(r"\s*(\d{4}[-/.QM]\d|\d\d?[-/.]\w+[-/.]\d{4})")
+WRITTEN_DATE = re.compile(
+    r"\s*(\d{4}(-|/|\.\d+\.|-?[QMW])\d"  # the year first
+    r"|\d\d?(/|[-/. ]\w+[-/. ])\d{4}"  # or last
+    r"|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[-. ]+(\d\d?,? )?\d{4})"
+)
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,19 @@ def find_time_column(columns: dict[Any, Any]) -> Any:
     """Return the name of the only column of dates, else of the first that is named like one, else None."""
     dates = [name for name, column in columns.items() if holds_dates(column)]
     named = [name for usual in TIME_COLUMNS for name in dates or columns if str(name).strip().lower() == usual]
-    return dates[0] if len(dates) == 1 else next(iter(named), None)
+    return dates[0] if len(dates) == 1 else next((name for name in named if not _is_measured(columns[name])), None)
+
+
+def _is_measured(column: Any) -> bool:
+    """Whether a column holds fractions that go up and down, as a time that was measured does."""
+    array = as_array(column)
+    if array.dtype.kind != "f":
+        return False
+    return bool((array % 1 > 0).any() and (np.diff(array) < 0).any() and (np.diff(array) > 0).any())
 
 
 def named_columns(frame: Any) -> dict[Any, Any]:
-    if hasattr(frame, "collect"):
+    if hasattr(type(frame), "collect"):
         raise ValueError(f"A {type(frame).__name__} has no values yet. Pass frame.collect().")
     names = list(
         frame if isinstance(frame, Mapping) or is_pandas(frame) else getattr(frame, "column_names", frame.columns)
@@ -101,9 +113,12 @@ def named_columns(frame: Any) -> dict[Any, Any]:
     if len(set(names)) < len(names):
         raise ValueError(f"The column {max(names, key=names.count)!r} is repeated. Give each its own name.")
     columns = {name: frame[name] for name in names}
-    lengths = {name: len(column) if hasattr(column, "__len__") else None for name, column in columns.items()}
-    if None in lengths.values() or len(set(lengths.values())) > 1:
-        raise ValueError(f"Columns must be sequences of one length; got the lengths {lengths}.")
+    for name, column in columns.items():
+        if not hasattr(column, "__len__") or len(column) != len(columns[names[0]]):
+            raise ValueError(
+                f"A dict is read as columns, which must be sequences of one length; {name!r} is not. If it maps dates "
+                "to values, pass pandas.Series(it)."
+            )
     return columns
 
 
@@ -127,7 +142,7 @@ def holds_dates(column: Any) -> bool:
         return False
     first = as_array(column.iloc[:1] if is_pandas(column) else column[:1])[0]
     if isinstance(first, str):
-        return bool(WRITTEN_DATE.match(first)) and not re.fullmatch(r"[\d\s]+\.\d+\s*", first)
+        return bool(WRITTEN_DATE.match(first))
     return isinstance(first, datetime.date | np.datetime64) or hasattr(first, "calendar")
 
 

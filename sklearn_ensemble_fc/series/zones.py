@@ -1,9 +1,10 @@
 """Finding the time zone of dates that were saved with only their offsets from UTC."""
 
+import functools
 import re
 import zoneinfo
 from collections.abc import Iterator
-from datetime import UTC, timedelta, timezone
+from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,12 @@ def _minutes(offset: str) -> int:
 
 def _zones_with(instant: Any, minutes: int) -> Iterator[str]:
     """Yield the zones that were so many minutes ahead of UTC at that instant."""
-    moment, available = instant.to_pydatetime().astimezone(UTC), zoneinfo.available_timezones()
-    for name in [*(name for name in USUAL_ZONES if name in available), *sorted(available)]:
+    moment = instant.to_pydatetime()
+    for name in _zone_names():
         if moment.astimezone(zoneinfo.ZoneInfo(name)).utcoffset() == timedelta(minutes=minutes):
             yield name
+
+
+@functools.cache
+def _zone_names() -> list[str]:
+    return sorted(zoneinfo.available_timezones(), key=lambda name: (name not in USUAL_ZONES, name))

@@ -68,6 +68,7 @@ def assert_continues(index, seen, absent=()):
             "WOM-3FRI",
         ),
         BusinessHour(start=["07:30", "14:00"], end=["11:30", "17:00"]),
+        pd.offsets.FY5253Quarter(),
         BusinessHour(start="22:00", end="04:00"),
         CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu"),
         CustomBusinessDay(calendar=USFederalHolidayCalendar()),
@@ -83,6 +84,7 @@ OPENING_TIMES = {
     "six days": DAYS[DAYS.day_of_week != 6],
     "Sunday to Thursday": DAYS[~DAYS.day_of_week.isin([4, 5])],
     "three days a week": DAYS[DAYS.day_of_week.isin([0, 2, 4])],
+    "every second weekday": DAYS[DAYS.day_of_week < 5][::2],
     "weekends": DAYS[DAYS.day_of_week >= 5],
     "office hours": HOURS[(HOURS.day_of_week < 5) & (HOURS.hour >= 9) & (HOURS.hour < 17)],
     "daylight": HOURS[(HOURS.hour >= 6) & (HOURS.hour < 20)],
@@ -131,6 +133,11 @@ def test_climate_model_calendars(freq, calendar):
 @pytest.mark.parametrize("starts", [model_dates("MS", "noleap"), pd.date_range("2000", periods=100, freq="MS")])
 def test_the_exact_middles_of_months(starts):
     assert_continues(middles(starts), 40, [7])
+
+
+def test_a_day_whose_midnight_the_clocks_skip():
+    days = pd.date_range("2022-09-01", periods=40).tz_localize("America/Santiago", nonexistent="shift_forward")
+    assert_continues(days, 30)
 
 
 def test_business_month_ends_with_a_gap():

@@ -48,6 +48,11 @@ def test_the_whole_column_settles_day_and_month():
         assert list(read_columns(panel["b"]).index) == list(DAYS[:3].tz_localize(None))
 
 
+def test_a_column_named_like_time_is_the_times_unless_it_was_measured():
+    assert list(split_panel(pd.DataFrame({"time": [1.5, 2.5, 3.5], "size": 1}))) == ["size"]
+    assert list(split_panel(pd.DataFrame({"time": [1.5, 0.7, 3.1], "size": 1}))) == ["time", "size"]
+
+
 def test_further_columns_are_covariates_of_a_target():
     frame = pl.from_pandas(LONG.assign(rain=-LONG["flow"]))
     record = read_columns(split_panel(frame, id_column="site", target="flow")["a"], "flow", "rain")

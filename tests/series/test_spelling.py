@@ -54,6 +54,18 @@ def test_quarters(spelling):
     assert_dates(from_csv([spelling.format(y=date.year, q=date.quarter) for date in QUARTERS]), QUARTERS)
 
 
+def test_months_after_a_point_with_no_padding():
+    labels = [f"{date.year}.{date.month}" for date in MONTHS]
+    assert_dates(pd.Series(range(40), labels), MONTHS)
+    with pytest.raises(ValueError, match="both month 1 and month 10"):
+        read_series(from_csv(labels))
+
+
+def test_an_hour_repeated_by_a_clock_change_is_named():
+    with pytest.raises(ValueError, match=r"02:00:00 is repeated\. If the clocks went back"):
+        read_series(from_csv(pd.date_range("2021-10-30", periods=48, freq="h", tz="CET").tz_localize(None)))
+
+
 def test_unpadded_fields_and_the_24th_hour():
     ends = HOURS - pd.Timedelta(hours=1)
     assert_dates(from_csv([f"{end.day}/{end.month}/{end.year} {end.hour + 1}:00" for end in ends]), HOURS)
@@ -179,7 +191,14 @@ def test_a_time_zone_survives(form, zone, freq, seen):
     assert (ahead.tz_localize(None) == dates[seen:].tz_localize(None)).all()
 
 
-@pytest.mark.parametrize("dates", [list(DAYS.date), list(DAYS.to_pydatetime()), list(DAYS.strftime("%d/%m/%Y"))])
+@pytest.mark.parametrize(
+    "dates",
+    [
+        list(DAYS.date),
+        list(DAYS.to_pydatetime()),
+        *(list(DAYS.strftime(text)) for text in ("%d/%m/%Y", "%Y.%m.%d", "%B %d, %Y")),
+    ],
+)
 def test_a_frame_is_dated_by_its_one_column_of_dates(dates):
     columns = {"flow": np.arange(70.0), "when": dates}
     for frame in (

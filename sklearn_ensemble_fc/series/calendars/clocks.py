@@ -44,6 +44,15 @@ class Clock(Versioned):
             dates = dates.tz_convert(self.zone or dates.tz).tz_localize(None)
         return self.instants(dates)
 
+    def skipped_midnight(self, dates: Any, times: np.ndarray) -> np.ndarray:
+        """Return an hour for each date at 01:00 that starts its day, since the clocks skipped midnight, else 0."""
+        hour = self.day // 24
+        late = times % self.day == hour
+        if late.any():
+            before = self.from_instants(self.instants(dates[late]) - hour // 60)
+            late[late] = times[late] - self.wall_times(before) > hour
+        return hour * late
+
     def instants(self, dates: Any) -> np.ndarray:
         return dates.asi8.view(f"M8[{dates.unit}]").astype(f"M8[{self.unit}]", copy=False).view(np.int64)
 

@@ -41,6 +41,8 @@ class Dates(Calendar):
 
     def _ticks(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
         times = self.clock.wall_times(labels)
+        if self.zone is not None:
+            times = times - self.clock.skipped_midnight(labels, times)
         ticks = self._nearest(times)
         return ticks, self._times(ticks) == times
 
@@ -167,7 +169,7 @@ class Offsets(Dates):
     def _times(self, ticks: np.ndarray) -> np.ndarray:
         pd = require("pandas", "pandas")
         start, step = pd.Timestamp(self.start, unit=self.clock.unit), pd.tseries.frequencies.to_offset(self.freq)
-        dates = [(start + tick * step).to_datetime64() for tick in ticks.tolist()]
+        dates = [(start + tick * step if tick else start).to_datetime64() for tick in ticks.tolist()]
         return np.array(dates, dtype=f"M8[{self.clock.unit}]").view(np.int64)
 
     def _nearest(self, times: np.ndarray) -> np.ndarray:

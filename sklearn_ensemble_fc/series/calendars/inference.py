@@ -110,13 +110,13 @@ def _date_candidates(dates: Any) -> Iterator[Calendar]:
 
 def _declared(freq: Any, start: int, clock: Clock) -> Iterator[Calendar]:
     """Yield the calendar of an index's own pandas frequency, if it names one."""
-    offsets = require("pandas", "pandas").offsets
-    if type(freq) is offsets.DateOffset:  # which has no name, and whose dates speak for themselves
+    try:
+        name = freq.rule_code.partition("-")[0]
+    except NotImplementedError:  # as of DateOffset(months=2), whose dates must speak for themselves
         return
-    name = freq.rule_code.partition("-")[0]
     if name in ("D", "W"):
         yield Dates(stride=freq.n * clock.day * (7 if name == "W" else 1), clock=clock)
-    elif isinstance(freq, offsets.Tick):
+    elif isinstance(freq, require("pandas", "pandas").offsets.Tick):
         yield Instants(stride=freq.nanos // (1 if clock.unit == "ns" else 1000), clock=clock)
     elif name in ("MS", "ME", "QS", "QE", "YS", "YE"):
         yield Months(0, freq.n * MONTHS_IN[name[0]], clock, (1 if name[1] == "S" else 31,), start % clock.day)

@@ -22,6 +22,7 @@ def opening_times(dates: Any) -> Weeks | None:
     if not 0 < step < 5 * clock.day or (gaps > step).sum() < 2:
         return None
     slots = _slots_in_use(times, 7 * clock.day, step, FEWEST_WEEKS)
+    step = min(step, clock.day)  # every second weekday is a stride through the five-day week
     if slots is None:
         slots = _days_by_hours(times, clock.day, step)
     # Slots that fill the week are an ordinary calendar with gaps.
