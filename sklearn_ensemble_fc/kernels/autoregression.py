@@ -17,7 +17,7 @@ VALUES_A_WEIGHT = 5
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
-    """The `weights` are those of the oldest value first. `shocks` are the errors left, with the variance of new ones."""
+    """The `weights` start with the oldest value's. `shocks` are the errors left, with the variance of new ones."""
 
     intercept: float
     weights: np.ndarray

@@ -60,7 +60,7 @@ class Signal:
         return series[..., window:] - sliding_window_view(series, window, axis=-1)[..., :-1, :] @ weights - constant
 
     def paths(self, windows: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Continue windows (origins, L) with future errors (origins, members, steps), which the recurrence passes on."""
+        """Continue windows (origins, L) with errors (origins, members, steps), which the recurrence passes on."""
         weights = recurrence(self.basis)
         if self.method == "recurrent":
             return run_on(weights, windows[:, None], errors)

@@ -41,7 +41,7 @@ def validation_losses(
         origins = start + spread_evenly(stop - start, N_ORIGINS)
         steps = origins[:, None] + np.arange(horizon)
         scored = ~np.append(gaps, np.ones(horizon, dtype=bool))[steps]
-        most = {window: rank for window, rank in sorted(settings)}
+        most = dict(sorted(settings))  # each window's largest rank
         bases = {
             window: leading_vectors(series[None, None, :start], window, rank, memory, centred=True)[0]
             for window, rank in most.items()
