@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,38 +14,46 @@ from .calendars import label_kind, plain_times
 from .grids import Grid, time_dimension, time_labels
 
 MEMBER_NAMES = ("member", "members", "realization", "number", "ensemble", "ens", "member_id", "ensemble_member")
-NO_GRID = Grid({}, {}, {}, {})
 
 
 def ensemble_to_xarray(members: np.ndarray, index: Any, grid: Grid | None, name: Any = None) -> Any:
     """Return (members, leads) as a DataArray, with the units and coordinates of the series that it continues."""
-    grid = grid or NO_GRID
-    names = [name] if name in grid.attrs or not grid.attrs else list(grid.attrs)[:1]
+    if grid is None:
+        return _labelled(members.copy(), index, Grid({}, {}, {}, {name: {}}))
     fixed = {key: coordinate for key, coordinate in grid.coords.items() if not coordinate[0]}
-    return _labelled(members.copy(), index, Grid({}, fixed, {}, grid.attrs), names)
+    attrs = {name: grid.attrs[name]} if name in grid.attrs else grid.attrs
+    return _labelled(members.copy(), index, Grid({}, fixed, {}, attrs))
 
 
-def ensembles_to_xarray(ensembles: Mapping[Any, tuple[np.ndarray, Any]], grid: Grid | None) -> Any:
+def ensembles_to_xarray(ensembles: Mapping[Any, tuple[np.ndarray, Any]], grid: Grid | None, name: Any = None) -> Any:
     """Return the members and index of each key as one DataArray, which is NaN where a cell or a time has none.
 
-    The keys are the cells of `grid`, or if it has none, a new dimension called "series".
+    The keys are the cells of `grid`, whose variable `name` was forecast, or else make a dimension called "series".
     """
     if not ensembles:
         raise ValueError("There is no forecast to convert. See the collection's errors for why.")
     counts = {len(members) for members, _ in ensembles.values()}
     if len(counts) > 1:
         raise ValueError(f"One array needs the same number of members in each forecast; got {sorted(counts)}.")
-    grid = grid or NO_GRID
-    names = [key for key in ensembles if key in grid.attrs and not grid.sizes] or list(grid.attrs)
-    if not grid.sizes:
-        keys = require("pandas", "pandas").Index(list(ensembles), tupleize_cols=False).to_numpy()
-        grid = Grid({"series": len(keys)}, grid.coords | {"series": (("series",), keys, {})}, {}, grid.attrs)
+    if grid is None or not grid.sizes:
+        grid = _along_series(list(ensembles), grid)
+    elif name in grid.attrs:
+        grid = replace(grid, attrs={name: grid.attrs[name]})
     cells = {key: number for number, key in enumerate(grid.keys())}
     times = _all_times([index for _, index in ensembles.values()])
     values = np.full((counts.pop(), len(times), len(cells)), np.nan)
     for key, (members, index) in ensembles.items():
         values[:, slice(None) if len(index) == len(times) else times.get_indexer(index), cells[key]] = members
-    return _labelled(values.reshape(*values.shape[:2], *grid.sizes.values()), times, grid, names)
+    return _labelled(values.reshape(*values.shape[:2], *grid.sizes.values()), times, grid)
+
+
+def _along_series(keys: list[Any], place: Grid | None) -> Grid:
+    """Return a grid with a cell for each key. What is known of one place holds if they are all its variables."""
+    labels = require("pandas", "pandas").Index(keys, tupleize_cols=False).to_numpy()
+    sizes, coords = {"series": len(keys)}, {"series": (("series",), labels, {})}
+    if place is None or not set(keys) <= set(place.attrs):
+        return Grid(sizes, coords, {}, {None: {}})
+    return Grid(sizes, place.coords | coords, {}, {key: place.attrs[key] for key in keys})
 
 
 def _all_times(indexes: list[Any]) -> Any:
@@ -56,15 +65,15 @@ def _all_times(indexes: list[Any]) -> Any:
     return functools.reduce(lambda times, index: times if times.equals(index) else times.union(index), indexes)
 
 
-def _labelled(values: np.ndarray, index: Any, grid: Grid, names: list[Any]) -> Any:
-    """Return the DataArray of the variables `names`, with the attributes that they share."""
-    first, *others = [grid.attrs.get(name, {}) for name in names] or [{}]
+def _labelled(values: np.ndarray, index: Any, grid: Grid) -> Any:
+    """Return the DataArray on a grid, with the name and attributes that the grid's variables share."""
+    first, *others = grid.attrs.values()
     attrs = {key: value for key, value in first.items() if all(str(value) == str(other.get(key)) for other in others)}
     array = require("xarray", "xarray").DataArray(
         values,
         dims=("member", "time", *grid.sizes),
         coords={"member": np.arange(len(values)), "time": _storable(index), **grid.coords},
-        name=names[0] if len(names) == 1 else None,
+        name=None if others else next(iter(grid.attrs)),
         attrs=attrs,
     )
     for levels in grid.levels.values():

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from .._validation import require
 from .calendars import Calendar
-from .labels import read_labels
 from .record import Record
 from .rows import place_rows
 from .tables import as_table, is_pandas  # noqa: F401
@@ -27,8 +25,3 @@ def read_series(series: Any, calendar: Calendar | None = None, name: str | None 
     record = Record(rows.spread(values), rows.calendar, rows.dated, name, grid=table.grid)
     check_values(record)
     return record
-
-
-def read_times(times: Any, calendar: Calendar) -> Any:
-    """Read a list of dates as labels of `calendar`, whose period or time zone they take on."""
-    return read_labels(require("pandas", "pandas").Index(times), calendar)
