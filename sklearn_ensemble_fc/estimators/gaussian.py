@@ -1,32 +1,25 @@
 """Forecasting by conditioning a joint normal distribution."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import toeplitz
 from sklearn.utils import Tags
 
-from .._notices import warn
 from .._saving import from_format_1
 from .._validation import Seed, all_or_nothing, check_choice, check_count, check_number, check_weights
-from ..exceptions import RepairWarning
 from ..kernels.blocks import one_blas_thread
 from ..kernels.gaussian import conditioning
-from ..kernels.gaussian.conditioning import Conditional
-from ..kernels.gaussian.seasonal import fit_log_variance, seasonal_terms
+from ..kernels.gaussian.seasonal import fit_log_variance
 from ..kernels.gaussian.stationary import stationary_covariance
 from ..kernels.gaussian.widening import persistence, widening
 from ..kernels.linalg import column_means
 from ..series.layout import RowLayout, check_layout
-from .base import Draw, EnsembleRegressor, check_same_units
-
-ROUNDING = 4 * np.finfo(float).eps
-SEASONAL_TRUST = 0.3  # a coefficient's seasonal swing is expected to be this share of the coefficient's size
-MOST_KEPT_COEFFICIENTS = 4000  # for each member; beyond this, their errors are drawn afresh at each step
+from .base import check_same_units
+from .joint_normal import ROUNDING, JointNormal
 
 
-class GaussianConditionalPredictor(EnsembleRegressor):
+class GaussianConditionalPredictor(JointNormal):
     """Conditions the future (1) on the past (2), taking them as jointly normal.
 
     The mean is ``m1 + S12 S22⁻¹ (x2 - m2)`` and the covariance ``S11 - S12 S22⁻¹ S21``. Without normality this is
@@ -134,7 +127,7 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         self._check_params(X, Y)
         self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
         X, Y, weights = self._usable_rows(X, Y, weights)
-        self.n_samples_fit_: float | None = len(X) if weights is None else float(weights.sum())
+        self.n_samples_fit_ = len(X) if weights is None else float(weights.sum())
         if self.covariance == "toeplitz":
             self.mean_, self.covariance_ = self._stationary_moments(X, Y, weights)
         else:
@@ -192,25 +185,6 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         used = np.append(self.columns_ - self.columns_[0], np.arange(size - Y.shape[1], size))
         return mean[used], stationary_covariance(moments)[np.ix_(used, used)]
 
-    def _terms(self, X: np.ndarray) -> np.ndarray:
-        """Return all that is conditioned on: the embedded columns, then any seasonal terms."""
-        states = X if len(self.columns_) == X.shape[1] else X[:, self.columns_]
-        if not self.layout_.n_seasons:
-            return states
-        centred = states - self.centre_
-        centred[np.abs(centred) <= ROUNDING * np.abs(self.centre_)] = 0
-        return np.hstack([states, seasonal_terms(centred, X[:, self.layout_.phase])])
-
-    @property
-    def _n_terms(self) -> int:
-        return len(self.columns_) + 2 * self.layout_.n_seasons * (len(self.columns_) + 1)
-
-    @property
-    def _trust(self) -> np.ndarray:
-        trust = np.ones(len(self.mean_))
-        trust[len(self.columns_) : self._n_terms] = SEASONAL_TRUST
-        return trust
-
     def _shrink(self, n_rows: float) -> None:
         self.shrinkage_ = 0.0 if self.shrinkage == "auto" else float(self.shrinkage)
         if self.shrinkage == "auto" or self.layout_.n_seasons or self._spare_rows(self._given()) < 0.5:
@@ -234,155 +208,10 @@ class GaussianConditionalPredictor(EnsembleRegressor):
         self.intercept_: Any = intercept if self.target_shape_ else float(intercept[0])
         self.conditional_covariance_ = given.covariance
 
-    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
-        """Predict the conditional mean, shaped like `y`.
-
-        With `return_std`, also return the deviations in the same shape. With `return_cov`, also return each row's
-        covariance across leads, (rows, horizon, horizon). Both include the uncertainty of estimated moments.
-        """
-        if return_std and return_cov:
-            raise ValueError("Ask for return_std or return_cov, not both.")
-        if not (return_std or return_cov):
-            return super().predict(X)
-        X = self._check_rows(X)
-        horizon = len(self.conditional_covariance_)
-        spread = np.empty((len(X), horizon, horizon) if return_cov else (len(X), horizon))
-        with one_blas_thread():
-            for rows, _, past, given in self._patterns(X):
-                factors = np.broadcast_to(self._seasonal_spread(X[rows]), (len(past), horizon))
-                wider = factors[:, :, None] * factors[:, None] if return_cov else factors**2
-                if self.n_samples_fit_ is not None:
-                    scale, tail = self._student(given)
-                    wider = scale * tail / (tail - 2) * (wider.T + self._leverage(past, given)).T
-                spread[rows] = wider * (given.covariance if return_cov else np.diag(given.covariance))
-            return self._like_y(self._predict(X)), spread if return_cov else self._like_y(np.sqrt(spread))
-
-    def _predict(self, X: np.ndarray) -> np.ndarray:
-        means = np.empty((len(X), len(self.conditional_covariance_)))
-        for rows, _, past, given in self._patterns(X):
-            means[rows] = past @ given.coef.T
-        return means + self.mean_[self._n_terms :]
-
-    def _seasonal_spread(self, X: np.ndarray) -> np.ndarray:
-        """Return the factor on each row's errors, (rows, outputs), or (1, 1) if there is no season."""
-        if not self.layout_.n_seasons:
-            return np.ones((1, 1))
-        waves = np.nan_to_num(X[:, self.layout_.phase])
-        return np.exp((self.log_variance_[0] + waves @ self.log_variance_[1:]) / 2)
-
-    def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
-        """Draw from the posterior predictive distribution, a Student t, when the moments are estimated.
-
-        Each member has its own error variance and, for one-step models, its own coefficients. It keeps them along
-        its path, since an error in a coefficient is repeated at every step and does not average out.
-        """
-        n_terms, n_outputs = self._n_terms, len(self.conditional_covariance_)
-        estimated, variances, errors = self.n_samples_fit_ is not None, np.ones(n_members), None
-        if estimated:
-            _, tail = self._student(self._given())
-            variances = tail / rng.chisquare(tail, n_members)
-            one_step = self.layout_.n_unknown > 1 and self.layout_.horizon == 1
-            if n_outputs == 1 or (one_step and n_terms * n_outputs <= MOST_KEPT_COEFFICIENTS):
-                errors = rng.standard_normal((n_members, 1 + n_terms, n_outputs))
-        drawn: dict[bytes, _Members] = {}
-
-        def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-            values = rng.standard_normal((*members.shape, n_outputs))
-            for rows, observed, past, given in self._patterns(X):
-                key, which = observed.tobytes(), members[rows]
-                if key not in drawn:
-                    drawn[key] = self._members(observed, variances, errors)
-                sizes, root, intercepts, coefs = drawn[key]
-                widths = self._seasonal_spread(X[rows])
-                if coefs is None:
-                    means = (past @ given.coef.T)[:, None]
-                    widths = np.sqrt(widths**2 + self._leverage(past, given)[:, None]) if estimated else widths
-                else:
-                    means = intercepts.take(which, axis=0) + np.einsum("rkot,rt->rko", coefs.take(which, axis=0), past)
-                noise = (values[rows].reshape(-1, n_outputs) @ root).reshape(*which.shape, n_outputs)
-                values[rows] = means + noise * (sizes.take(which)[..., None] * widths[:, None])
-            return values + self.mean_[n_terms:]
-
-        return draw
-
-    def _members(self, observed: np.ndarray, variances: np.ndarray, errors: np.ndarray | None) -> "_Members":
-        """Turn each member's standard draws into its own model of the terms that are observed."""
-        given, root = self._given(observed), self._root(observed)
-        if self.n_samples_fit_ is None:
-            return _Members(variances, root)
-        sizes = np.sqrt(self._student(given)[0] * variances)
-        if errors is None:
-            return _Members(sizes, root)
-        errors = (errors[:, np.append(True, observed)] @ root * sizes[:, None, None]).swapaxes(1, 2)
-        slopes = errors[..., 1:].reshape(len(sizes) * len(root), -1) @ given.whitener.T
-        coefs = given.coef + slopes.reshape(len(sizes), *given.coef.shape) / np.sqrt(self.n_samples_fit_ - 1)
-        return _Members(sizes, root, errors[..., 0] / np.sqrt(self.n_samples_fit_), coefs)
-
-    def _patterns(self, X: np.ndarray) -> Iterator[tuple[Any, np.ndarray, np.ndarray, Conditional]]:
-        """Group rows by the terms observed. Yield the rows, those terms, their centred values and conditional."""
-        past = self._terms(X) - self.mean_[: self._n_terms]
-        gaps = np.isnan(past)
-        if not gaps.any():
-            yield slice(None), ~gaps[0], past, self._given()
-            return
-        patterns, which = np.unique(~gaps, axis=0, return_inverse=True)
-        for index, observed in enumerate(patterns):
-            rows = np.flatnonzero(which.ravel() == index)
-            yield rows, observed, past[np.ix_(rows, observed)], self._given(observed)
-
-    def _given(self, observed: np.ndarray | None = None) -> Conditional:
-        """Return the future's distribution given the terms that are observed, by default all."""
-        if observed is None or observed.all():
-            return self._cached("given", lambda: self._solve(np.arange(self._n_terms)))
-        return self._cached(("given", observed.tobytes()), lambda: self._solve(np.flatnonzero(observed)))
-
-    def _root(self, observed: np.ndarray) -> np.ndarray:
-        def factor() -> np.ndarray:
-            covariance = self._given(observed).covariance
-            if self.n_samples_fit_ is None and conditioning.lowest_eigenvalue(covariance):
-                _warn_of_repair("joint draws")
-                covariance = conditioning.repair(covariance)
-            return conditioning.square_root(covariance)
-
-        return self._cached(("root", observed.tobytes()), factor)
-
-    def _solve(self, past: np.ndarray) -> Conditional:
-        future = np.arange(self._n_terms, len(self.mean_))
-        given = conditioning.condition(self.covariance_, past, future, self.shrinkage_, self._trust)
-        if self.n_samples_fit_ is None and (
-            np.diag(given.covariance).min() < 0 or conditioning.lowest_eigenvalue(self.covariance_[np.ix_(past, past)])
-        ):
-            _warn_of_repair(f"conditioning on {len(past)} values")
-            given = conditioning.condition(conditioning.repair(self.covariance_), past, future)
-        positive = np.diag(given.covariance) > 0
-        return given._replace(covariance=np.where(positive & positive[:, None], given.covariance, 0.0))
-
-    def _spare_rows(self, given: Conditional) -> float:
-        return (self.n_samples_fit_ or np.inf) - 1 - given.dof
-
-    def _student(self, given: Conditional) -> tuple[float, float]:
-        """Return the factor that unbiases the error variance, and degrees of freedom that keep it finite."""
-        spare = max(self._spare_rows(given), 1)
-        return self.widening_ * (spare + given.dof) / spare, max(spare, 3)
-
-    def _leverage(self, past: np.ndarray, given: Conditional) -> np.ndarray:
-        """Return the variance of each row's estimated mean, as a share of the errors' variance."""
-        assert self.n_samples_fit_ is not None
-        return 1 / self.n_samples_fit_ + ((past @ given.whitener) ** 2).sum(axis=1) / (self.n_samples_fit_ - 1)
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-class _Members(NamedTuple):
-    """What each member of an ensemble keeps along its path."""
-
-    sizes: np.ndarray  # (members,), the factor on its errors
-    root: np.ndarray  # of the errors' covariance
-    intercepts: Any = None  # (members, outputs), if it has coefficients of its own
-    coefs: Any = None  # (members, outputs, terms)
 
 
 @from_format_1("GaussianConditionalPredictor")
@@ -407,15 +236,6 @@ def _moments(
         return mean, rows.T @ rows / (len(rows) - 1)
     rows *= np.sqrt(weights)[:, None]
     return mean, rows.T @ rows / (weights.sum() - 1)
-
-
-def _warn_of_repair(purpose: str) -> None:
-    warn(
-        f"The covariance table is slightly indefinite, as rounding can make it. It was repaired for {purpose}, "
-        "keeping its variances.",
-        RepairWarning,
-        stacklevel=4,
-    )
 
 
 def _check_table(covariance: np.ndarray) -> None:
