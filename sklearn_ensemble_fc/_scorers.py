@@ -38,7 +38,7 @@ def crps_scorer(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 
 
 def _read_outcomes(y: Any, n_rows: int) -> np.ndarray:
-    outcomes = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
+    outcomes: np.ndarray = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
     if outcomes.ndim not in (1, 2) or len(outcomes) != n_rows or not outcomes.size:
         raise ValueError(f"crps_scorer needs y, with what followed each of {n_rows} rows; got shape {outcomes.shape}.")
     if not np.isfinite(outcomes).all():

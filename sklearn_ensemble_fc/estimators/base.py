@@ -13,7 +13,6 @@ from .._notices import warn
 from .._saving import Versioned
 from .._validation import Seed, all_or_nothing, check_count, check_ensemble_size, check_magnitude, make_rng
 from ..kernels.blocks import blocks, one_blas_thread
-from ..series.layout import embedding_columns as embedding_columns
 
 FEWEST_TO_COMPARE = 30  # on fewer rows, the spreads of X and y can differ by chance
 
@@ -34,15 +33,24 @@ def unmask(values: Any) -> Any:
     return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values
 
 
+def is_clean(values: Any, *ndims: int) -> bool:
+    """Whether values are a finite float64 array already, and so can skip scikit-learn's `check_array`.
+
+    That costs more than many a fit, and swaps the process's warning filters while it runs, which threads can see.
+    """
+    is_array = type(values) is np.ndarray and values.dtype == np.float64 and values.ndim in ndims
+    return bool(is_array and values.size and np.isfinite(values).all())
+
+
 def check_same_units(last: np.ndarray, following: np.ndarray, option: str) -> None:
     """Warn if `following` continues the series that ends in `last`, but only one of the two has been transformed."""
     if len(last) <= FEWEST_TO_COMPARE or np.isnan(last).any():
         return
-    low, high = sorted([last.std(), following.std()])
-    if not low or (high < 1.5 * low and abs(last.mean() - following.mean()) < high):
-        return
     # In the windows of a series, what follows one row is the last value of the next.
-    if np.mean(np.sign(np.diff(last[1:])) * np.sign(np.diff(following[:-1]))) > 0.5:
+    last, following = last[1:], following[:-1]
+    low, high = sorted([last.std(), following.std()])
+    alike = high < 1.5 * low and abs(last.mean() - following.mean()) < high
+    if not alike and np.mean(np.sign(np.diff(last)) * np.sign(np.diff(following))) > 0.5:
         warn(
             f"{option} needs X and y in the same units, but the last column of X has mean {last.mean():.3g} and "
             f"deviation {last.std():.3g}, and y {following.mean():.3g} and {following.std():.3g}. Remove the scaler "
@@ -77,7 +85,11 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
     def _start_fit(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """Validate the training rows, note their shape and forget the last fit. Return X, and y as a table."""
         X = prepare_rows(X, "Use make_windows(series, window) to get X and y, or wrap the model in SeriesForecaster.")
-        X, y = validate_data(self, X, unmask(y), multi_output=True, y_numeric=True, ensure_min_samples=2, **self._rules)
+        if is_clean(X, 2) and is_clean(y, 1, 2) and len(X) == len(y) > 1:
+            validate_data(self, X, y, skip_check_array=True)
+        else:
+            rules = self._rules | {"multi_output": True, "y_numeric": True, "ensure_min_samples": 2}
+            X, y = validate_data(self, X, unmask(y), **rules)
         y = np.asarray(y, dtype=float)
         if not np.isfinite(y).all():
             raise ValueError("y holds NaN or infinity. make_windows leaves out the rows that touch a gap.")
@@ -124,7 +136,7 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
 
     def _check_rows(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, unmask(X), reset=False, **self._rules)
+        X = validate_data(self, unmask(X), reset=False, skip_check_array=is_clean(X, 2), **self._rules)
         check_magnitude(X, "X")
         return X
 
