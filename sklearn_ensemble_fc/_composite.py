@@ -169,8 +169,3 @@ def require_ensemble(inner: Unwrapped, caller: str) -> Unwrapped:
             "SeriesForecaster to give it a spread, or use its point predictions."
         )
     return inner
-
-
-def unwrap(estimator: Any) -> tuple[list[Any], Any]:
-    inner = Unwrapped.of(estimator)
-    return inner.steps, inner.model

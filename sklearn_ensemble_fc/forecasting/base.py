@@ -204,11 +204,11 @@ class Forecaster(Versioned, BaseEstimator, ABC):
 
     def _label(self, members: np.ndarray, history: Record) -> ForecastCollection:
         """Return each target's members as a forecast that follows the history."""
-        shown = history.part(max(0, len(history) - max(3 * members.shape[-1], 36)), len(history))
-        return ForecastCollection(
-            (column.name, Forecast(own, history=shown.alone(column)))
-            for column, own in zip(shown.having("target"), members)
-        )
+        forecasts = {
+            column.name: Forecast(own, history=history.alone(column), period=self.periods_)
+            for column, own in zip(history.having("target"), members)
+        }
+        return ForecastCollection(forecasts, grid=history.grid)
 
     def _can_start(self, history: Record, origins: np.ndarray) -> bool:
         """Whether the history before each origin is enough to forecast from."""

@@ -63,7 +63,11 @@ class Stepper:
             if bounds is not None:
                 drawn = drawn.clip(bounds.low[:, None, leads], bounds.high[:, None, leads])
             paths[:, :, newest] = drawn
-            runaways |= _contain_jointly(paths, newest, envelope.low[:, leads], envelope.high[:, leads], rng)
+            low, high = envelope.low[:, leads], envelope.high[:, leads]
+            if not ((drawn >= low[:, None]) & (drawn <= high[:, None])).all():
+                if np.isnan(drawn).any():
+                    raise ValueError(f"The regressor predicted NaN at step {lead + 1}.")
+                runaways |= _contain_jointly(paths, newest, low, high, rng)
         return paths[:, :, self.memory :], float(runaways.mean())
 
     def _draw_block(self, draw: Draw, paths: np.ndarray, members: np.ndarray, lead: int) -> np.ndarray:
@@ -71,8 +75,6 @@ class Stepper:
         # Before the first step all paths of an origin are the same, so one row serves them all.
         rows = self.rows(paths if lead else paths[:, :1], lead)
         drawn = draw(rows, members.reshape(len(rows), -1))
-        if np.isnan(drawn).any():
-            raise ValueError(f"The regressor predicted NaN at step {lead + 1}.")
         drawn = drawn.reshape(*members.shape, -1, self.layout.horizon).swapaxes(2, 3)
         if self.difference:
             targets = slice(self.layout.n_targets)

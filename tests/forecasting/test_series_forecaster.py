@@ -43,6 +43,11 @@ class Multiplier(RegressorMixin, BaseEstimator):
         return np.where(rng.random(shape) < self.share, 1e3 * X[:, -1:], rng.normal(size=shape))
 
 
+class Blank(Multiplier):
+    def predict_ensemble(self, X, n_members=500, random_state=None):
+        return np.full((len(X), n_members), np.nan)
+
+
 @pytest.mark.parametrize("regressor", [Gaussian(), LinearRegression(), make_pipeline(StandardScaler(), Gaussian())])
 @pytest.mark.parametrize("block", [1, 4, 6])
 def test_paths_follow_the_autoregressive_law(regressor, block):
@@ -153,6 +158,10 @@ class TestContainment:
         with pytest.warns(RunawayWarning, match="100%"):
             members = SeriesForecaster(Multiplier(), 1).fit(RED).forecast(200).members
         assert np.abs(members).max() < 3 * np.abs(RED).max()
+
+    def test_a_prediction_of_nan_is_reported(self):
+        with pytest.raises(ValueError, match="NaN at step 1"):
+            SeriesForecaster(Blank(), 1).fit(RED).forecast(2)
 
     def test_a_few_runaways_are_replaced_quietly(self):
         members = SeriesForecaster(Multiplier(0.005), 1, random_state=0).fit(RED).forecast(10).members
