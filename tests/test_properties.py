@@ -25,10 +25,9 @@ NUMBERS = st.sampled_from(
         st.sampled_from([0.0, 1.0, 2.0]),
     ]
 )
-SERIES = NUMBERS.flatmap(lambda numbers: arrays(float, st.integers(1, 50), elements=numbers))
-TABLES = NUMBERS.flatmap(
-    lambda numbers: arrays(float, st.tuples(st.integers(1, 30), st.integers(2, 7)), elements=numbers)
-)
+LENGTHS = st.sampled_from([12, 50, 10, 31, 17, 24, 11, 40, 14, 9, 6, 4, 3, 2, 1])
+SERIES = NUMBERS.flatmap(lambda numbers: arrays(float, LENGTHS, elements=numbers))
+TABLES = NUMBERS.flatmap(lambda numbers: arrays(float, st.tuples(LENGTHS, st.integers(2, 7)), elements=numbers))
 REGRESSORS = [
     fc.LocalPolyRegressor(degree=2),
     fc.LocalPolyRegressor(degree=0, kernel="uniform", noise="global"),
@@ -38,6 +37,15 @@ REGRESSORS = [
     fc.GaussianConditionalPredictor(),
     fc.GaussianConditionalPredictor(covariance="toeplitz", shrinkage="auto"),
 ]
+ACCEPTED = []
+
+
+@pytest.fixture(autouse=True)
+def bound_the_share_refused():
+    """Refusing everything would pass each example, so a fair share must be accepted."""
+    ACCEPTED.clear()
+    yield
+    assert np.mean(ACCEPTED) >= 1 / 3
 
 
 def assert_finite_or_refused(run, data):
@@ -52,8 +60,10 @@ def assert_finite_or_refused(run, data):
         module = frame.tb_frame.f_globals["__name__"]
         assert module.startswith(("sklearn_ensemble_fc", "sklearn.utils.validation")), error
         assert ".kernels" not in module, error
+        ACCEPTED.append(False)
     else:
         assert all(np.isfinite(output).all() for output in outputs)
+        ACCEPTED.append(True)
     assert np.array_equal(data, before)
 
 
@@ -84,9 +94,11 @@ def test_resampler(table, unique):
     groups=st.sampled_from([None, "auto"]),
     n_components=st.sampled_from([None, 1, 2, 0.9]),
     method=st.sampled_from(["recurrent", "vector"]),
+    rotation=st.sampled_from([None, "esprit", "derivative"]),
 )
-def test_ssa(solver, series, kind, centering, groups, n_components, method):
-    model = fc.SSADecomposer(None, n_components, kind=kind, centering=centering, groups=groups, solver=solver)
+def test_ssa(solver, series, kind, centering, groups, n_components, method, rotation):
+    options = {"kind": kind, "centering": centering, "groups": groups, "solver": solver, "rotation": rotation}
+    model = fc.SSADecomposer(None, n_components, **options)
 
     def run():
         result = model.fit_decompose(series)
@@ -113,8 +125,24 @@ def test_ssa_tools(series):
 )
 def test_series_forecaster(regressor, series, block, period, difference, log):
     options = {"period": period, "seasonal_spread": bool(period), "difference": difference, "log": log}
+    if log is True:
+        series = np.where(series == 0, 1, np.abs(series))
     model = fc.SeriesForecaster(regressor, 2, block=block, random_state=0, **options)
     assert_finite_or_refused(lambda: [model.fit(series).forecast(8, n_members=6).members], series)
+
+
+@pytest.mark.parametrize("regressor", [REGRESSORS[0], REGRESSORS[3], REGRESSORS[5]], ids=repr)
+@given(
+    table=TABLES,
+    block=st.integers(1, 2),
+    period=st.sampled_from([None, 2, 4]),
+    difference=st.booleans(),
+    log=st.sampled_from([False, "auto"]),
+)
+def test_frames(regressor, table, block, period, difference, log):
+    options = {"period": period, "seasonal_dynamics": bool(period), "difference": difference, "log": log}
+    model = fc.SeriesForecaster(regressor, 1, block=block, target=0, known=[1], random_state=0, **options)
+    assert_finite_or_refused(lambda: [model.fit(table).forecast(3, None, 6, future="climatology").members], table)
 
 
 @settings(max_examples=settings().max_examples // 2)

@@ -15,6 +15,8 @@ ESTIMATORS = [
     fc.SSADecomposer(n_components=1, shared_basis=False, output="groups"),
     fc.SSADecomposer(groups="auto", centering="single"),
     fc.SSADecomposer(kind="toeplitz", solver="lanczos"),
+    fc.SSADecomposer(rotation="esprit"),
+    fc.SSADecomposer(rotation="derivative", groups="auto"),
 ]
 CHECKS = estimator_checks.parametrize_with_checks(ESTIMATORS)
 
