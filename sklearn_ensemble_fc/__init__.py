@@ -13,10 +13,14 @@ from .estimators.ssa import SSADecomposer
 from .forecasting.auto.forecaster import AutoForecaster
 from .forecasting.regression import RegressionForecaster
 from .forecasting.series_forecaster import SeriesForecaster
+from .forecasting.ssa import SSAForecaster
 from .metrics import crps_scorer, gcv_scorer
 from .results.analogs import AnalogMatches
 from .results.backtest import Backtest
+from .results.collection import BacktestCollection
 from .results.decomposition import Decomposition
+from .results.events import Crossing, Reliability, ROCCurve
+from .results.evidence import Comparison, OneStepErrors
 from .results.forecast import Forecast, ForecastCollection
 from .results.red_noise import RedNoiseTest
 from .results.roots import Roots
@@ -34,6 +38,9 @@ __all__ = [
     "AnalogMatches",
     "AutoForecaster",
     "Backtest",
+    "BacktestCollection",
+    "Comparison",
+    "Crossing",
     "Decomposition",
     "DettingerResampler",
     "Forecast",
@@ -41,11 +48,15 @@ __all__ = [
     "GaussianConditionalPredictor",
     "LocalPolyEnsemble",
     "LocalPolyRegressor",
+    "OneStepErrors",
+    "ROCCurve",
     "RedNoiseTest",
     "RegressionForecaster",
+    "Reliability",
     "Roots",
     "RowLayout",
     "SSADecomposer",
+    "SSAForecaster",
     "SeriesForecaster",
     "backtest",
     "cadzow",
