@@ -8,7 +8,7 @@ from sklearn.base import clone
 from .._validation import check_choice, check_count, draw_seed, make_rng, require
 from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
-from ..forecasting.base import check_forecaster
+from ..forecasting.searched import as_forecaster
 from ..forecasting.series_forecaster import SeriesForecaster
 from ..series.columns import as_names
 
@@ -26,7 +26,7 @@ class EnsembleForecaster(BaseForecaster):
     Parameters
     ----------
     forecaster : forecaster
-        Such as an `AutoForecaster` or a `SeriesForecaster`. It is cloned, and its seed is the one used.
+        Such as an `AutoForecaster`, or a scikit-learn search over one. It is cloned, and its seed is the one used.
     n_members : int, default=500
     point : {"mean", "median"}, default="mean"
         What `predict` gives. The median suits scores of absolute error.
@@ -67,19 +67,18 @@ class EnsembleForecaster(BaseForecaster):
         self.n_members = n_members
         self.point = point
         super().__init__()
-        if not hasattr(forecaster, "known"):  # sktime then drops X, and fits each column of y alone
+        if _owner_of_roles(forecaster) is None:  # sktime then drops X, and fits each column of y alone
             self.set_tags(**{"capability:multivariate": False, "capability:exogenous": False})
 
     def _fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
-        check_forecaster(self.forecaster)
         check_count(self.n_members, "n_members")
         check_choice(self.point, "point", ("mean", "median"))
         covariates = [] if X is None else list(X.columns)
         # Unnamed columns of y and of X are both numbered from 0.
         self._targets = [f"y[{name}]" if name in covariates else name for name in y.columns]
-        self._known = as_names(getattr(self.forecaster, "known", None)) or covariates
+        self._known = as_names(getattr(_owner_of_roles(self.forecaster), "known", None)) or covariates
         self._frame = self._joined(y, X)
-        self._seed = _lasting_seed(self.forecaster)
+        self._seed = _lasting_seed(as_forecaster(self.forecaster))
         return self._refit()
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -96,9 +95,9 @@ class EnsembleForecaster(BaseForecaster):
 
     def _refit(self) -> Self:
         forecaster = clone(self.forecaster)
-        if hasattr(forecaster, "known"):
-            forecaster.set_params(target=self._targets if self._frame.shape[1] > 1 else None, known=self._known)
-        self.forecaster_ = forecaster.fit(self._history())
+        if (owner := _owner_of_roles(forecaster)) is not None:
+            owner.set_params(target=self._targets if self._frame.shape[1] > 1 else None, known=self._known)
+        self.forecaster_ = as_forecaster(forecaster).fit(self._history())
         return self
 
     def _members(self, fh: Any, X: Any) -> tuple[np.ndarray, Any]:
@@ -143,6 +142,12 @@ class EnsembleForecaster(BaseForecaster):
         gaussian = SeriesForecaster(GaussianConditionalPredictor(shrinkage="auto"), 2, random_state=0)
         analogs = SeriesForecaster(AnalogForecaster(2), 1, random_state=0)
         return [{"forecaster": gaussian, "n_members": 20}, {"forecaster": analogs, "n_members": 9, "point": "median"}]
+
+
+def _owner_of_roles(forecaster: Any) -> Any:
+    """Return the forecaster that takes `target` and `known`, perhaps inside a search, or None if none does."""
+    inner = forecaster.get_params().values() if hasattr(forecaster, "get_params") else ()
+    return next((model for model in (forecaster, *inner) if hasattr(model, "known")), None)
 
 
 def _lasting_seed(forecaster: Any) -> int:

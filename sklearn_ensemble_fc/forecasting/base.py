@@ -247,14 +247,6 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         return tags
 
 
-def check_forecaster(forecaster: Any) -> None:
-    if not isinstance(forecaster, Forecaster):
-        raise ValueError(
-            f"forecaster must be a SeriesForecaster or an AutoForecaster; got {type(forecaster).__name__}. Wrap a "
-            "regressor as SeriesForecaster(regressor, window)."
-        )
-
-
 def _refuse_y(y: Any) -> None:
     if y is not None:
         raise ValueError(

@@ -5,8 +5,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from sklearn_ensemble_fc import AutoForecaster, GaussianConditionalPredictor, SeriesForecaster, datasets, metrics
+from sklearn_ensemble_fc import (
+    AutoForecaster,
+    GaussianConditionalPredictor,
+    SeriesForecaster,
+    SSAForecaster,
+    datasets,
+    metrics,
+)
 
 pytest.importorskip("sktime")
 
@@ -134,6 +142,18 @@ def test_an_sktime_search_reaches_the_inner_parameters():
     cv = ExpandingWindowSplitter(fh=[6], initial_window=80, step_length=6)
     search = ForecastingGridSearchCV(EnsembleForecaster(MODEL), cv, {"forecaster__period": [None, 12]}, backend=None)
     assert search.fit(SEA).best_params_ == {"forecaster__period": 12}
+
+
+def test_a_search_over_forecasters_gets_x_too(driven):
+    y, X = driven
+    search = GridSearchCV(MODEL, {"period": [None, 12]}, cv=TimeSeriesSplit(2, test_size=4))
+    assert_allclose(EnsembleForecaster(search).fit(y[:-2], X[:-2]).predict([1, 2], X[-2:]), y[-2:], atol=0.25)
+
+
+def test_a_forecaster_of_one_series_gets_each_column_alone_and_no_x(driven):
+    frame, alone = pd.DataFrame({"a": SEA, "b": SEA**2}), SSAForecaster(24, 3, n_bootstraps=2, random_state=0)
+    found = EnsembleForecaster(alone).fit(frame, driven[1], fh=[1, 2]).predict()
+    assert_allclose(found["b"], clone(alone).fit(SEA**2).forecast(2).mean())
 
 
 @pytest.mark.parametrize(
