@@ -9,6 +9,7 @@ import sys
 import joblib
 import numpy as np
 import pandas as pd
+import xarray as xr
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
@@ -17,8 +18,9 @@ import sklearn_ensemble_fc as fc
 
 SERIES = fc.datasets.load_nino12(as_series=True)[:84]
 X, Y = fc.make_windows(SERIES, 6, 2)
+OCEAN = fc.datasets.make_recharge_oscillator(120, random_state=0)
 
-# One index for each kind of calendar, with the name that format 1 gave it.
+# One index for each kind of calendar.
 CALENDARS = {
     "integer": pd.Index(np.arange(1801, 1969, 2)),
     "fraction": pd.Index(1950.125 + np.arange(84) / 4),
@@ -29,6 +31,9 @@ CALENDARS = {
     "utc": pd.date_range("2021-10-27 14:00", periods=84, freq="h", tz="Europe/Paris"),
     "duration": pd.timedelta_range("1h", periods=84, freq="90min"),
     "offset": pd.date_range("2001-01-01", periods=84, freq="BMS"),
+    "mid_month": pd.date_range("2001", periods=84, freq="MS")
+    + (np.diff(pd.date_range("2001", periods=85, freq="MS")) / 2),
+    "360_days": xr.date_range("0001-02-29", periods=84, calendar="360_day", use_cftime=True),
 }
 
 
@@ -47,6 +52,7 @@ def estimators():
         "pipeline": pipeline.fit(X, Y),
         "forecaster": fc.SeriesForecaster(analogs, 3, **options).fit(SERIES.tz_localize("America/Lima")),
         "differenced": fc.SeriesForecaster(pipeline, 6, block=2, difference=True, log=True).fit(SERIES.to_period()),
+        "ssa_channels": fc.SSADecomposer(3, 2, layout=fc.RowLayout(3, n_past=1), rotation="esprit").fit(X),
         "auto": fc.AutoForecaster(3, random_state=0).fit(SERIES),
     }
 
@@ -58,6 +64,12 @@ def forecasters():
     cases["on_month_ends"] = seasonal, SERIES.set_axis(pd.date_range("2001-01-31", periods=84, freq="ME"))
     cases["ridge"] = fc.SeriesForecaster(Ridge(), 4, period=12), SERIES
     cases["ridge_in_blocks"] = fc.SeriesForecaster(Ridge(), 4, block=2, difference=True), SERIES
+    joint = {"target": ["sst", "heat"], "period": 12, "seasonal_dynamics": True}
+    driven = {"target": "sst", "known": ["heat"], "period": 12}
+    cases["joint"] = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, **joint), OCEAN
+    cases["driven"] = fc.SeriesForecaster(fc.AnalogForecaster(), 2, **driven), OCEAN
+    cases["regression"] = fc.RegressionForecaster(3, random_state=0, **driven), OCEAN
+    cases["ssa_forecaster"] = fc.SSAForecaster(12, 2, method="vector", n_bootstraps=3, random_state=0), SERIES
     cases |= {
         f"auto_{name}": (fc.AutoForecaster(3, random_state=0, **options), series)
         for name, series, options in _records()
@@ -79,12 +91,26 @@ def _records():
 
 def results():
     model = fc.SeriesForecaster(fc.AnalogForecaster(4), 3, period=12, random_state=0)
+    forecast = clone(model).fit(SERIES).forecast(12, n_members=8)
+    replay = fc.backtest(model, SERIES, 3, origins="all", n_members=8, random_state=0)
+    field = xr.DataArray([SERIES, -SERIES], {"site": ["a", "b"], "time": SERIES.index.to_numpy()}, attrs={"units": "K"})
+    decomposition = fc.SSADecomposer(24, 5, groups="auto").fit_decompose(SERIES)
     return {
-        "forecast": clone(model).fit(SERIES).forecast(3, n_members=8),
+        "forecast": forecast,
         "undated_forecast": fc.Forecast(Y[:8]),
+        "totals": forecast[3:].aggregate("sum", "QS"),
+        "crossing": forecast.first_crossing(25),
+        "resampled_forecast": fc.DettingerResampler().fit(forecast[:6]),
         "collection": fc.forecast_many(model, {"a": SERIES, "b": SERIES[:60]}, 3, n_members=8, random_state=0),
-        "backtest": fc.backtest(model, SERIES, 3, origins=6, n_members=8, random_state=0),
-        "decomposition": fc.SSADecomposer(24, 5, groups="auto").fit_decompose(SERIES),
+        "field": fc.forecast_many(model, field, 3, n_members=8, random_state=0),
+        "backtest": replay,
+        "backtest_to_aggregate": (replay, "max"),
+        "comparison": replay.compare("climatology"),
+        "reliability": replay.reliability(25),
+        "roc": replay.roc(25),
+        "one_step_errors": replay.one_step_errors(),
+        "decomposition": decomposition,
+        "roots": decomposition.roots(),
         "matches": clone(model).fit(SERIES).find_analogs(),
         "red_noise": fc.red_noise_test(SERIES, 12, n_surrogates=50, random_state=0),
     }
@@ -94,15 +120,31 @@ def build():
     return estimators() | forecasters() | results()
 
 
+# What to compare, of the results that only hold numbers.
+ATTRIBUTES = {
+    fc.Comparison: ("difference", "interval", "p_value"),
+    fc.Crossing: ("probabilities", "cumulative"),
+    fc.OneStepErrors: ("values", "autocorrelation", "p_value"),
+    fc.Reliability: ("probabilities", "frequencies", "counts"),
+    fc.ROCCurve: ("false_alarm_rates", "hit_rates", "area"),
+    fc.Roots: ("values", "amplitudes", "periods"),
+}
+
+
 def outputs(saved):
-    """Return a tuple of arrays: what involves no random numbers, then what does."""
+    """Return a tuple of arrays. The files hold these, so what is asked of a kind of object must never change."""
     match saved:
+        case (fc.Backtest() as replay, how):
+            return outputs(replay.aggregate(how))
         case (model, history):
-            own, later = (model.forecast(14, history=past, n_members=40, random_state=0) for past in (None, history))
+            options = {"n_members": 40, "random_state": 0} | (
+                {"future": "climatology"} if getattr(model, "known", None) else {}
+            )
+            own, later = (model.forecast(14, history=past, **options) for past in (None, history))
             return *outputs(own), *outputs(later)
         case fc.Forecast():
             return _text(saved.index), saved.quantile([0.1, 0.5]), saved.members
-        case fc.ForecastCollection():
+        case fc.ForecastCollection() | fc.BacktestCollection():
             return _text(saved), _text(saved.errors), *(part for one in saved.values() for part in outputs(one))
         case fc.Backtest():
             scores = [saved.crps(), saved.mae(), saved.coverage(0.5), saved.skill(), saved.skill("persistence")]
@@ -113,6 +155,8 @@ def outputs(saved):
             return _text(saved.dates), saved.distances, saved.paths
         case fc.RedNoiseTest():
             return saved.to_frame().to_numpy(dtype=float), saved.periods
+    if type(saved) in ATTRIBUTES:
+        return tuple(np.asarray(getattr(saved, name)) for name in ATTRIBUTES[type(saved)])
     return _estimator_outputs(saved)
 
 

@@ -1,3 +1,4 @@
+import io
 import pickle
 import subprocess
 import sys
@@ -9,13 +10,13 @@ import pandas as pd
 import pytest
 import saved_models
 import skops.io
-import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import outputs
 
 from sklearn_ensemble_fc import Forecast, _saving
 
 HERE = Path(__file__).parent
+NEVER_KEPT = ["SearchedForecaster", "_Splittable"]  # they last only as long as a call of backtest or forecast_many
 
 
 @pytest.fixture(scope="module")
@@ -28,9 +29,31 @@ def subject(saved):
     return saved[0] if isinstance(saved, tuple) else saved
 
 
+def load_with_skops(file):
+    """Trust only this package's types, as the manual advises."""
+    types = skops.io.get_untrusted_types(data=file)
+    return skops.io.loads(file, trusted=[name for name in types if name.startswith("sklearn_ensemble_fc.")])
+
+
+def subclasses(base):
+    return {below for child in base.__subclasses__() for below in (child, *subclasses(child))}
+
+
 def assert_same(model, expected):
     for found, wanted in zip(outputs(model), expected, strict=True):
         assert_array_equal(found, wanted)
+
+
+def test_every_kind_of_object_is_among_those_saved(models):
+    found = set()
+
+    class Collector(pickle.Pickler):
+        def persistent_id(self, value):
+            found.update(type(value).__mro__)
+
+    Collector(io.BytesIO()).dump(models)
+    ours = {kind for kind in subclasses(_saving.Versioned) if kind.__module__.startswith("sklearn_ensemble_fc.")}
+    assert sorted(kind.__name__ for kind in ours - found) == NEVER_KEPT
 
 
 def test_a_new_process_gives_identical_forecasts(models, tmp_path):
@@ -49,7 +72,7 @@ def test_a_new_process_gives_identical_forecasts(models, tmp_path):
 def test_skops_saves_and_loads(models):
     for saved in models.values():
         file = skops.io.dumps(subject(saved))
-        loaded = skops.io.loads(file, trusted=skops.io.get_untrusted_types(data=file))
+        loaded = load_with_skops(file)
         assert_same((loaded, saved[1]) if isinstance(saved, tuple) else loaded, outputs(saved))
 
 
@@ -66,14 +89,13 @@ INDEXES = saved_models.CALENDARS | {
     "before 1677": pd.DatetimeIndex(np.array(["1500", "1501"], dtype="M8[s]")),
     "words": pd.Index(["wet", "dry"]),
     "positions": pd.RangeIndex(3),
-    "360 days": xr.date_range("0001-02-29", periods=3, calendar="360_day", use_cftime=True),
 }
 
 
 @pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
 def test_a_result_keeps_its_index_through_skops(index):
     file = skops.io.dumps(Forecast(np.ones((2, len(index))), index))
-    loaded = skops.io.loads(file, trusted=["sklearn_ensemble_fc.results.forecast.Forecast"]).index
+    loaded = load_with_skops(file).index
     pd.testing.assert_index_equal(loaded, index, exact="equiv")
     assert [type(label) for label in loaded] == [type(label) for label in index]
     assert getattr(loaded, "freq", None) == getattr(index, "freq", None)
