@@ -131,7 +131,9 @@ def test_series_forecaster(regressor, series, block, period, difference, log):
     assert_finite_or_refused(lambda: [model.fit(series).forecast(8, n_members=6).members], series)
 
 
-@pytest.mark.parametrize("regressor", [REGRESSORS[0], REGRESSORS[3], REGRESSORS[5]], ids=repr)
+@pytest.mark.parametrize(
+    "regressor", [REGRESSORS[0], REGRESSORS[3], fc.GaussianConditionalPredictor(shrinkage="by_variable")], ids=repr
+)
 @given(
     table=TABLES,
     block=st.integers(1, 2),

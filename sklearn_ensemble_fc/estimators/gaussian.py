@@ -18,6 +18,8 @@ from ..series.layout import RowLayout, check_layout
 from .base import check_same_units
 from .joint_normal import ROUNDING, JointNormal
 
+SEASONAL_TRUST = 0.3  # a coefficient's seasonal swing is expected to be this share of the coefficient's size
+
 
 class GaussianConditionalPredictor(JointNormal):
     """Conditions the future (1) on the past (2), taking them as jointly normal.
@@ -33,9 +35,10 @@ class GaussianConditionalPredictor(JointNormal):
     delay : int, default=1
     covariance : {"empirical", "toeplitz"}, default="empirical"
         "toeplitz" assumes that `X` and `y` are consecutive values of one stationary series.
-    shrinkage : float in [0, 1] or "auto", default=0.0
+    shrinkage : float in [0, 1], "auto" or "by_variable", default=0.0
         Correlations are multiplied by ``1 - shrinkage`` before solving. "auto" minimizes GCV. It also stands in
-        when the rows are so few that the fit would interpolate them.
+        when the rows are so few that the fit would interpolate them. "by_variable" first weighs each variable of the
+        `layout` by the evidence for it, so that useless ones cost little.
     layout : RowLayout or None, default=None
         Where each variable lies in a row. If the row has a phase, the coefficients and the spread vary with it as
         one cosine and one sine, and the shrinkage is at least the automatic one.
@@ -99,6 +102,7 @@ class GaussianConditionalPredictor(JointNormal):
         model.target_shape_ = () if size - n_features == 1 else (size - n_features,)
         model.mean_, model.covariance_ = np.full(size, mean), (covariance + covariance.T) / 2
         model.n_samples_fit_, model.shrinkage_, model.layout_ = None, 0.0, RowLayout(n_features)
+        model.trust_ = np.ones(size)
         model._publish()
         return model
 
@@ -151,7 +155,9 @@ class GaussianConditionalPredictor(JointNormal):
 
     def _check_params(self, X: np.ndarray, Y: np.ndarray) -> None:
         check_choice(self.covariance, "covariance", ("empirical", "toeplitz"))
-        if self.shrinkage != "auto":
+        if isinstance(self.shrinkage, str):
+            check_choice(self.shrinkage, "shrinkage", ("auto", "by_variable"))
+        else:
             check_number(self.shrinkage, "shrinkage", 0, 1)
         if self.covariance == "toeplitz":
             if self.layout_.window < X.shape[1]:
@@ -186,11 +192,26 @@ class GaussianConditionalPredictor(JointNormal):
         return mean[used], stationary_covariance(moments)[np.ix_(used, used)]
 
     def _shrink(self, n_rows: float) -> None:
-        self.shrinkage_ = 0.0 if self.shrinkage == "auto" else float(self.shrinkage)
-        if self.shrinkage == "auto" or self.layout_.n_seasons or self._spare_rows(self._given()) < 0.5:
-            best = conditioning.best_shrinkage(self.covariance_, self._n_terms, n_rows, self._trust)
-            self.shrinkage_ = max(self.shrinkage_, best)
-            self._clear_cache()
+        """Choose how hard each coefficient is pulled to zero."""
+        layout, n_terms, automatic = self.layout_, self._n_terms, isinstance(self.shrinkage, str)
+        self.trust_ = np.ones(len(self.mean_))
+        self.trust_[len(self.columns_) : n_terms] = SEASONAL_TRUST
+        self.shrinkage_ = 0.0 if automatic else float(self.shrinkage)
+        if not (automatic or layout.n_seasons or self._spare_rows(self._given()) < 0.5):
+            return
+        # Only the targets have a say. Covariates that cannot be forecast would call for shrinking everything.
+        judged = slice(n_terms + layout.n_targets * layout.horizon if layout.n_past else None)
+        covariance, trust = self.covariance_[judged, judged], self.trust_[judged]
+        if self.shrinkage == "by_variable" and layout.n_variables > 1:
+            trust[:n_terms] *= conditioning.find_relevance(covariance, self._variables, layout.horizon, n_rows, trust)
+        self.shrinkage_ = max(self.shrinkage_, conditioning.best_shrinkage(covariance, n_terms, n_rows, trust))
+        self._clear_cache()
+
+    @property
+    def _variables(self) -> np.ndarray:
+        """The variable that each term comes from. The waves themselves go with the first target."""
+        stops, n_waves = [channel.stop for channel in self.layout_.channels], 2 * self.layout_.n_seasons
+        return np.pad(np.tile(np.searchsorted(stops, self.columns_, side="right"), 1 + n_waves), (0, n_waves))
 
     def _publish(self) -> None:
         """Set the attributes that describe the prediction from a complete row."""
@@ -218,11 +239,8 @@ class GaussianConditionalPredictor(JointNormal):
 def _no_seasons(state: dict[str, Any]) -> dict[str, Any]:
     if "coef_" not in state:
         return state
-    return state | {
-        "layout_": RowLayout(state["n_features_in_"]),
-        "widening_": 1.0,
-        "seasonal_coef_": state["coef_"][None][:0],
-    }
+    added = {"widening_": 1.0, "trust_": np.ones(len(state["mean_"])), "seasonal_coef_": state["coef_"][None][:0]}
+    return state | added | {"layout_": RowLayout(state["n_features_in_"])}
 
 
 def _moments(

@@ -15,7 +15,6 @@ from ..series.layout import RowLayout
 from .base import Draw, EnsembleRegressor
 
 ROUNDING = 4 * np.finfo(float).eps  # of a value; a smaller departure from it is none
-SEASONAL_TRUST = 0.3  # a coefficient's seasonal swing is expected to be this share of the coefficient's size
 MOST_KEPT_COEFFICIENTS = 4000  # for each member; beyond this, their errors are drawn afresh at each step
 NO_SEASON = np.ones((1, 1))
 
@@ -38,6 +37,7 @@ class JointNormal(EnsembleRegressor):
     covariance_: np.ndarray
     conditional_covariance_: np.ndarray
     shrinkage_: float
+    trust_: np.ndarray  # for each entry of `mean_`; the lower it is, the harder its coefficient is shrunk
     n_samples_fit_: float | None  # None if the moments were given, and so are exact
     widening_: float
     centre_: np.ndarray  # this and the next are for seasons only
@@ -55,12 +55,6 @@ class JointNormal(EnsembleRegressor):
     @property
     def _n_terms(self) -> int:
         return len(self.columns_) + 2 * self.layout_.n_seasons * (len(self.columns_) + 1)
-
-    @property
-    def _trust(self) -> np.ndarray:
-        trust = np.ones(len(self.mean_))
-        trust[len(self.columns_) : self._n_terms] = SEASONAL_TRUST
-        return trust
 
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
         """Predict the conditional mean, shaped like `y`.
@@ -176,7 +170,7 @@ class JointNormal(EnsembleRegressor):
 
     def _solve(self, past: np.ndarray) -> Conditional:
         future = np.arange(self._n_terms, len(self.mean_))
-        given = conditioning.condition(self.covariance_, past, future, self.shrinkage_, self._trust)
+        given = conditioning.condition(self.covariance_, past, future, self.shrinkage_, self.trust_)
         if self.n_samples_fit_ is None and (
             np.diag(given.covariance).min() < 0 or conditioning.lowest_eigenvalue(self.covariance_[np.ix_(past, past)])
         ):

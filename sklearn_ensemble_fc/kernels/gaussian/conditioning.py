@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .relevance import Moments, group_penalties
+
 ROUNDING = 1e-13  # variances and eigenvalues below this share of their scale are zero
+LEAST_RELEVANCE = 0.01  # of the most relevant group's
 
 
 class Conditional(NamedTuple):
@@ -75,6 +78,23 @@ def best_shrinkage(covariance: np.ndarray, n_past: int, n_rows: float, trust: np
     spare = n_rows - 1 - 1.4 * smoothers.sum(axis=1)
     scores = np.where((spare >= n_rows / 2) | (errors == 0) & (spare >= 1), errors / np.maximum(spare, 1) ** 2, np.inf)
     return float(candidates[scores.argmin(), 0])
+
+
+def find_relevance(
+    covariance: np.ndarray, groups: np.ndarray, horizon: int, n_rows: float, trust: np.ndarray
+) -> np.ndarray:
+    """Return how large the evidence makes the coefficients of each predictor's group, relative to the largest.
+
+    After the predictors, the covariance holds `horizon` leads of each target. A group counts for as much as it does
+    for the total over the leads of any one target.
+    """
+    correlation, size = to_correlation(covariance, trust)[0] * n_rows, len(groups)
+    relevance = np.full(size, LEAST_RELEVANCE)
+    for leads in np.array_split(np.arange(size, len(covariance)), max(1, (len(covariance) - size) // horizon)):
+        cross, total = correlation[:size, leads].sum(axis=1), correlation[np.ix_(leads, leads)].sum()
+        penalties = group_penalties(Moments(correlation[:size, :size], cross, total, round(n_rows), horizon), groups)
+        relevance = np.maximum(relevance, np.sqrt(penalties.min() / penalties))
+    return relevance
 
 
 def lowest_eigenvalue(covariance: np.ndarray) -> float:
