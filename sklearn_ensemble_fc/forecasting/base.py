@@ -23,6 +23,10 @@ from ..series.record import Record
 from .scenarios import continued, observed_future, past_traces, read_scenarios
 from .splits import steps_skipped
 
+# For each scenario, however few members follow it. A pool or a suite would give a lone member to its first model.
+FEWEST_DRAWN = 32
+SCORED_MEMBERS = 500
+
 
 class Forecaster(Versioned, BaseEstimator, ABC):
     """Base of the forecasters. A subclass writes `_fit` and `_paths`, and sets `period_`.
@@ -123,8 +127,8 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         skipped = self._steps_before(record)
         outcomes = record.table("target")[: _steps_with_known(record, skipped)]
         future = record if record.having("known") else None
-        check_ensemble_size(outcomes.shape[1], 500, skipped + len(outcomes))
-        members = self._members(self.series_, 0, skipped + len(outcomes), 500, self._rng(None), future)
+        check_ensemble_size(outcomes.shape[1], SCORED_MEMBERS, skipped + len(outcomes))
+        members = self._members(self.series_, 0, skipped + len(outcomes), SCORED_MEMBERS, self._rng(None), future)
         scores = np.array([crps_values(own, paths[:, skipped:].T) for own, paths in zip(outcomes.T, members)])
         if len(scores) > 1:
             deviations = np.nanstd(self.series_.table("target"), axis=0)
@@ -172,15 +176,19 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         self, history: Record, shift: int, horizon: int, n_members: int, rng: np.random.Generator, future: Any = None
     ) -> np.ndarray:
         """Return (targets, n_members, horizon) from the end of a history. `future` may also be a record."""
-        origins, records = np.array([len(history)]), [history]
+        origins, scenarios = np.array([len(history)]), []
         if future is not None or history.having("known"):
             scenarios = self._scenarios(history, shift, horizon, future)[:n_members]
-            records = [continued(history, scenario) for scenario in scenarios]
-        members = np.empty((len(history.having("target")), n_members, horizon))
         with one_blas_thread():
-            for index, record in enumerate(records):
-                own = members[:, index :: len(records)]
-                own[:] = self._paths(record, shift, origins, horizon, own.shape[1], rng)[:, 0]
+            if len(scenarios) < 2:
+                record = continued(history, scenarios[0]) if scenarios else history
+                return _finite(self._paths(record, shift, origins, horizon, n_members, rng)[:, 0])
+            members = np.empty((len(history.having("target")), n_members, horizon))
+            for index, scenario in enumerate(scenarios):
+                own = members[:, index :: len(scenarios)]
+                n_drawn = max(own.shape[1], FEWEST_DRAWN)
+                paths = self._paths(continued(history, scenario), shift, origins, horizon, n_drawn, rng)
+                own[:] = paths[:, 0, rng.permutation(n_drawn)[: own.shape[1]]]
         return _finite(members)
 
     def _members_from(

@@ -31,7 +31,7 @@ def make_river(length):
 RIVER = make_river(2000)
 PAST, AHEAD = RIVER[:200], RIVER[200:210]
 REGRESSORS = {
-    "gaussian": Gaussian(shrinkage="auto"),
+    "gaussian": Gaussian(shrinkage="by_variable"),
     "analog": fc.AnalogForecaster(dimension=1, anchor="last"),
     "polynomial": fc.LocalPolyRegressor(1),
     "suite": fc.LocalPolyEnsemble(1, 1, [0.5, 1.0], 1),
@@ -122,6 +122,17 @@ def test_a_column_that_never_varied_has_no_effect():
     assert_array_equal(*(model.forecast(3, future=AHEAD.assign(dam=dam)).members for dam in (0.1, 50)))
 
 
+@pytest.mark.parametrize(("shrinkage", "most"), [("auto", 1.2), ("by_variable", 1.05)])
+def test_useless_columns_cost_little(shrinkage, most):
+    def loss(frame):
+        model, origins = river_model(Gaussian(shrinkage=shrinkage), 2).fit(frame[:300]), np.arange(300, 500)
+        members = model._members_from(model._read(frame), 0, origins, 1, 30, np.random.default_rng(0))
+        return fc.metrics.crps(frame.flow.to_numpy()[origins], members[0, ..., 0], fair=True)
+
+    useless = pd.DataFrame(np.random.default_rng(1).normal(size=(len(RIVER), 25)), RIVER.index).add_prefix("noise ")
+    assert loss(RIVER.join(useless)) < most * loss(RIVER)
+
+
 class TestGaps:
     def test_they_cost_only_the_rows_that_they_touch(self):
         holed = PAST.assign(snow=PAST.snow.drop(PAST.index[50]), rain=PAST.rain.drop(PAST.index[90]))
@@ -151,6 +162,11 @@ class TestScenarios:
     def test_member_j_follows_scenario_j_mod_s(self):
         forecast = self.model.forecast(1, n_members=8, future=[{"rain": [rain]} for rain in (-2, 0, 2)])
         assert_allclose(self.rain_of(forecast, RIVER[:1500]), [-2, 0, 2, -2, 0, 2, -2, 0], atol=0.2)
+
+    def test_lone_members_of_many_scenarios_use_the_whole_suite(self):
+        suite = fc.LocalPolyEnsemble(1, 1, [0.3, 1.0], 1, noise=None, tolerance=10)
+        forecast = river_model(suite).fit(PAST).forecast(1, n_members=12, future=[AHEAD] * 12)
+        assert len(np.unique(forecast.members)) == 2
 
     def test_an_ensemble_forecast_of_the_weather(self):
         weather = fc.Forecast([[-2, 0], [2, 0]], RIVER.index[1500:1502])
