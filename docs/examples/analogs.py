@@ -1,4 +1,9 @@
-"""The best-analog forecasts of Reiter's book, and the past sunspot cycles most like the latest."""
+"""
+Analog forecasts
+================
+
+The best-analog forecasts of Reiter's book, and the past sunspot cycles most like the latest.
+"""
 
 import matplotlib.pyplot as plt
 

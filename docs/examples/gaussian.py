@@ -1,4 +1,9 @@
-"""Boston's temperature after one or two days at 15 °C, from a table of correlations (MIT 1.010, Example 16)."""
+"""
+Gaussian conditioning
+=====================
+
+Boston's temperature after one or two days at 15 °C, from a table of correlations (MIT 1.010, Example 16).
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
