@@ -8,7 +8,7 @@ import numpy as np
 
 from .._notices import warn
 from .._validation import require
-from .calendars import MOST_ABSENT, Calendar, infer_calendar, is_regular, label_kind, show
+from .calendars import MOST_ABSENT, Calendar, infer_calendar, is_regular, label_kind, plain_times, show
 from .columns import read_like
 from .labels import read_labels
 from .record import Record
@@ -196,6 +196,8 @@ def _are_positions(labels: Any, index: Any) -> bool:
 
 def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar) -> np.ndarray:
     (steps, valid), (wanted, _) = calendar.locate(labels), calendar.locate(index)
+    if not valid.any() and calendar.kind == "date" and label_kind(labels) in ("date", "period"):
+        steps, valid = _locate_periods(labels, calendar)
     matched = valid & np.isin(steps, wanted)
     if not matched.any():
         raise ValueError(
@@ -210,6 +212,20 @@ def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar) -
         )
     by_step = dict(zip(steps[matched].tolist(), values[matched].tolist()))
     return np.array([by_step.get(step, np.nan) for step in wanted.tolist()])
+
+
+def _locate_periods(labels: Any, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+    """Return the step within each period, and whether it is the only one.
+
+    Dates stand for their day or month, since one source stamps a month at its start and another at its end.
+    """
+    if label_kind(labels) == "date":
+        labels = labels.tz_localize(None).to_period("M" if calendar.natural_periods() == [12] else "D")
+    starts, ends = plain_times(labels), plain_times(labels + 1)
+    near = calendar.locate(require("pandas", "pandas").DatetimeIndex(starts))[0][:, None] + np.arange(-1, 3)
+    times = plain_times(calendar.labels(near.ravel())).reshape(near.shape)
+    inside = (times >= starts[:, None]) & (times < ends[:, None])
+    return near[:, 0] + inside.argmax(axis=1), (inside.sum(axis=1) == 1) & labels.is_unique
 
 
 def append(record: Record, new: Any) -> Record:

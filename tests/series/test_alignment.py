@@ -56,6 +56,23 @@ def test_outcomes_in_other_containers():
     assert_array_equal(aligned(SERIES, SERIES[:60].to_period()), VALUES[60:65])
 
 
+@pytest.mark.parametrize(
+    ("own", "other"),
+    [
+        (MONTHS, MONTHS.to_period()),
+        (MONTHS, MONTHS + pd.offsets.MonthEnd()),
+        (MONTHS + pd.offsets.MonthEnd(), MONTHS),
+        (pd.date_range("2000", periods=80), pd.date_range("2000-01-01 09:00", periods=80)),
+        *(
+            (dates, dates.to_period())
+            for dates in (pd.date_range("2000", periods=80, freq=f) for f in ("W", "QE", "YE"))
+        ),
+    ],
+)
+def test_one_period_may_be_stamped_in_several_ways(own, other):
+    assert_array_equal(aligned(pd.Series(VALUES, other), pd.Series(VALUES, own)[:60]), VALUES[60:65])
+
+
 def test_without_dates_on_both_sides_outcomes_go_in_order():
     years = pd.Series(VALUES, INDEXES["years"])
     for observed in (VALUES[60:], pd.Series(VALUES)[58:], SERIES[60:65][::-1], years[60:], VALUES, pd.Series(VALUES)):
@@ -68,7 +85,8 @@ def test_without_dates_on_both_sides_outcomes_go_in_order():
     ("observed", "training", "message"),
     [
         (SERIES.resample("D").ffill(), SERIES[:60], "2005-01-02 falls between"),
-        (SERIES.set_axis(MONTHS + pd.offsets.MonthEnd()), SERIES[:60], "none falls"),
+        (SERIES.resample("YS").mean().to_period(), SERIES[:60], "none falls"),
+        (SERIES.resample("D").ffill().to_period(), SERIES[:60], "falls between"),
         (pd.Series(VALUES)[10:15], VALUES[:60], "none falls"),
         (pd.Series(VALUES[:5], pd.date_range("1912", periods=5, freq="YS")), pd.Series(1.0, range(1950, 1979)), "none"),
     ],
