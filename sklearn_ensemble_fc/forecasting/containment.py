@@ -35,7 +35,7 @@ class Envelope(Versioned):
         values = adjustment.apply(original, steps)
         parts = np.array_split(values, min(4, len(values)))
         slopes = np.diff([np.median(part) for part in parts]) * len(parts) / len(values)
-        drift = max(slopes.min(), -slopes.max(), 0)
+        drift = max(slopes.min(), -slopes.max(), 0) if len(slopes) else 0.0
         below = above = MARGIN_DEVIATIONS * (values - values[0]).std()
         if adjustment.log:
             top = original.max() + np.array([0, MARGIN_DEVIATIONS * original.std()])
