@@ -63,6 +63,16 @@ class Season(Versioned):
             return cycles.phases(steps, self.period)
         return np.floor(self.phases(steps) * self.n_slots + 0.5).astype(np.intp) % self.n_slots
 
+    def earlier(self, origin: int, first: int) -> np.ndarray:
+        """Return the steps from `first` on that are whole cycles before the origin, the latest first."""
+        steps = origin - np.round(np.arange(1, (origin - first) / self.period + 1) * self.period).astype(int)
+        if self.clock is not None:
+            reach = int(np.ceil(self.period / 180))  # leap days and clock changes move a date by under two days
+            near = steps[:, None] + np.arange(-reach, reach + 1)
+            apart = np.abs((self.phases(near) - self.phases(np.array([origin])) + 0.5) % 1 - 0.5)
+            steps = near[np.arange(len(near)), apart.argmin(axis=1)]
+        return steps[steps >= first]
+
     def waves(self, steps: np.ndarray, harmonics: int) -> np.ndarray:
         """Return the cosines, then the sines, of the first harmonics, on a new last axis."""
         angles = 2 * np.pi * self.phases(steps)[..., None] * np.arange(1, harmonics + 1)
