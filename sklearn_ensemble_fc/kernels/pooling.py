@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .blocks import spread_evenly
 from .scores import crps_values
 
 SMALLEST_WEIGHT = 0.03
@@ -9,6 +10,7 @@ DIVERSITY_CREDIT = 0.8  # below 1, or a useless model could join at no cost
 FACTORS = np.exp(np.linspace(-0.7, 0.9, 17))
 PRIOR_FACTOR = 1.05  # a pool scores a little too well on the values that chose it
 PRIOR_CASES = 30
+MOST_LEADS = 48  # that are scored to choose the factors, which vary smoothly
 
 
 def pool_weights(losses: np.ndarray, distances: np.ndarray, priors: np.ndarray, evidence: float) -> np.ndarray:
@@ -18,45 +20,78 @@ def pool_weights(losses: np.ndarray, distances: np.ndarray, priors: np.ndarray, 
     distance from the others, and one that errs differently earns a place beside a better one.
     """
     weights = priors / priors.sum()
+    credits, lowest = DIVERSITY_CREDIT * distances, 0.1 * losses
     for _ in range(300):
-        costs = np.maximum(losses - DIVERSITY_CREDIT * distances @ weights, 0.1 * losses)
+        costs = np.maximum(losses - credits @ weights, lowest)
         target = priors * (costs / costs.min()) ** -evidence
-        weights += 0.05 * (target / target.sum() - weights)  # small steps, since the costs depend on the weights
+        move = target / target.sum() - weights
+        weights += move / (1 + min(evidence / 3, 19))  # small steps, since the costs depend on the weights
+        if move @ move < 1e-14:
+            break
     weights[weights < SMALLEST_WEIGHT] = 0
     return weights / weights.sum()
 
 
-def distances_between(ensembles: list[np.ndarray], counted: np.ndarray) -> np.ndarray:
-    """Return the energy distances E|X - Y| - (E|X - X'| + E|Y - Y'|) / 2 between models, at the `counted` leads."""
-    members = [paths.swapaxes(1, 2)[counted] for paths in ensembles]
+def distances_between(ensembles: list[np.ndarray], emphasis: np.ndarray) -> np.ndarray:
+    """Return the energy distances E|X - Y| - (E|X - X'| + E|Y - Y'|) / 2 between models (origins, members, leads).
+
+    They are averaged over origins and leads with the weights `emphasis`.
+    """
+    counted = emphasis > 0
+    members, shares = [paths.swapaxes(1, 2)[counted] for paths in ensembles], emphasis[counted] / emphasis.sum()
     turned = [np.roll(values, 1, axis=1) for values in members]  # so that no member is paired with itself
-    apart = np.array([[np.abs(one - other).mean() for other in turned] for one in members])
-    return np.maximum((apart + apart.T - apart.diagonal() - apart.diagonal()[:, None]) / 2, 0)
+    apart = np.zeros((len(members), len(members)))
+    for one, other in zip(*np.triu_indices(len(members))):
+        apart[one, other] = apart[other, one] = (shares @ np.abs(members[one] - turned[other])).mean()
+    return np.maximum(apart - (apart.diagonal() + apart.diagonal()[:, None]) / 2, 0)
 
 
-def share_out(weights: np.ndarray, total: int) -> np.ndarray:
-    """Split `total` members into whole numbers, each within one of its exact share."""
-    return np.diff(np.floor(np.cumsum(weights) / weights.sum() * total + 0.5).astype(int), prepend=0)
+def share_out(weights: np.ndarray, total: int, rounding: float = 0.5) -> np.ndarray:
+    """Split `total` members into whole numbers, each within one of its exact share.
+
+    With a `rounding` drawn from 0 to 1, each gets its exact share on average, however few there are.
+    """
+    passed = np.floor(np.cumsum(weights) / weights.sum() * total + rounding).astype(int)
+    return np.diff(passed.clip(max=total), prepend=0)
 
 
-def stretch(paths: np.ndarray, factors: np.ndarray | float) -> np.ndarray:
-    """Scale paths (origins, members, leads) about their median. Members keep their order, so paths stay coherent."""
-    median = np.median(paths, axis=1, keepdims=True)
-    return median + factors * (paths - median)
+def stretch(paths: np.ndarray, factors: np.ndarray | float, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
+    """Scale paths (origins, members, leads) about their median. Members keep their order, so paths stay coherent.
+
+    Towards a limit, the scale is the logarithm of the distance from it. So no member crosses it or leaves it.
+    """
+    return stretch_about(np.median(paths, axis=1, keepdims=True), paths, factors, low, high)
 
 
-def spread_factors(paths: np.ndarray, outcomes: np.ndarray, cases: float) -> np.ndarray:
+def stretch_about(
+    median: np.ndarray, paths: np.ndarray, factors: np.ndarray | float, low: float, high: float
+) -> np.ndarray:
+    stretched = median + factors * (paths - median)
+    for limit, towards in ((low, np.less), (high, np.greater)):
+        if np.isfinite(limit):
+            side, room = towards(paths, median), median - limit
+            left = np.divide(paths - limit, room, out=np.ones(paths.shape), where=side & (room != 0))
+            stretched = np.where(side, limit + room * np.maximum(left, 0) ** factors, stretched)
+    return stretched
+
+
+def spread_factors(
+    paths: np.ndarray, outcomes: np.ndarray, cases: float, low: float = -np.inf, high: float = np.inf
+) -> np.ndarray:
     """Return the stretch for each lead that gives the lowest CRPS at that lead and those around it.
 
     `cases` is the number of independent outcomes; with few, the factors stay near `PRIOR_FACTOR`.
     """
-    losses = np.array([np.nansum(crps_values(outcomes, stretch(paths, f), fair=True), axis=0) for f in FACTORS])
+    leads, scored = np.arange(paths.shape[2]), spread_evenly(paths.shape[2], MOST_LEADS)
+    paths, outcomes = np.sort(paths[..., scored], axis=1), outcomes[:, scored]
+    median = np.median(paths, axis=1, keepdims=True)
+    trials = (stretch_about(median, paths, factor, low, high) for factor in FACTORS)
+    losses = np.array([np.nansum(crps_values(outcomes, trial, fair=True), axis=0) for trial in trials])
     typical = losses.mean(axis=0)
     varies = np.ptp(losses, axis=0) > 1e-6 * typical
     if not varies.any():
-        return np.ones(paths.shape[2])
-    leads = np.arange(paths.shape[2])
-    nearness = np.exp(-0.5 * ((leads[varies, None] - leads) / (len(leads) / 3)) ** 2)
+        return np.ones(len(leads))
+    nearness = np.exp(-0.5 * ((scored[varies, None] - leads) / (len(leads) / 3)) ** 2)
     best = FACTORS[(losses[:, varies] / typical[varies] @ nearness).argmin(axis=0)]
     trust = cases / (cases + PRIOR_CASES)
     return best**trust * PRIOR_FACTOR ** (1 - trust)

@@ -1,0 +1,219 @@
+"""The values that a series can take, and keeping members to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._saving import Versioned
+from .._validation import Bounds, check_bounds
+from ..kernels.pooling import stretch, stretch_about
+from ..series.record import Record
+from ..series.seasons import Season
+
+TAIL_SHARE = 0.01  # of the record's values that lie in a tail
+RECORD_ALLOWANCE = 2  # paths may break a record this many times as often as an unchanging series would
+PRIOR_CASES = 10  # the members' own share at a limit counts for this many outcomes
+CLOSED_BY_CHANCE = 0.01  # the chance that any slot of a season is zero in every cycle by luck
+
+
+@dataclass(frozen=True)
+class Limit(Versioned):
+    """A floor, or with `sign` -1 a ceiling, and how members near it are bent. Distances are measured inwards from it.
+
+    If the record has `reached` it, members within `cutoff` land exactly on it. If not, none do: within `knee` they
+    approach it ever more slowly, and so do not pile up.
+    """
+
+    value: float
+    sign: int = 1
+    reached: bool = True
+    knee: float = 0.0
+    cutoff: float = 0.0
+    remote: bool = False  # further from the record than the record's own range
+
+    @classmethod
+    def learn(cls, observed: np.ndarray, value: float, sign: int, whole: bool) -> "Limit":
+        if np.isinf(value):
+            return cls(value, sign)
+        distances = sign * (observed - value)
+        nearest = float(distances[distances > 0].min()) if distances.any() else 0.0
+        if distances.all():
+            return cls(value, sign, reached=False, knee=nearest / 2, remote=bool(nearest > np.ptp(observed)))
+        return cls(value, sign, knee=nearest, cutoff=0.5 if whole else 0.0)
+
+    def bend(self, members: np.ndarray) -> np.ndarray:
+        if np.isinf(self.value):
+            return members
+        distances, knee = self.sign * (members - self.value), max(self.knee, 2 * self.cutoff, -self.cutoff)
+        if self.reached:
+            bent = np.maximum(distances - self.cutoff, 0) * (knee / (knee - self.cutoff) if knee else 0)
+        else:
+            bent = knee * (knee / (2 * knee - np.minimum(distances, knee)))
+        return np.where(distances < knee, self.value + self.sign * bent, members)
+
+    def calibrated(self, members: np.ndarray, outcomes: np.ndarray, cases: float) -> "Limit":
+        """Move the cutoff so that members land on the limit as often as the outcomes did."""
+        if np.isinf(self.value) or not self.reached or not len(outcomes):
+            return self
+        distances, trust = self.sign * (members - self.value), cases / (cases + PRIOR_CASES)
+        own = np.mean(distances <= self.cutoff)
+        share = trust * np.mean(outcomes == self.value) + (1 - trust) * own
+        return replace(self, cutoff=float(np.quantile(distances, share))) if 0 < share < 1 and own > 0 else self
+
+
+@dataclass(frozen=True)
+class Tail(Versioned):
+    """Draws in the members beyond `start`, on the low side or with `sign` -1 the high one, by a `factor` below 1."""
+
+    start: float
+    sign: int
+    factor: float
+
+    @classmethod
+    def learn(cls, observed: np.ndarray, paths: np.ndarray, sign: int, limits: tuple[float, float]) -> list["Tail"]:
+        """Return what keeps paths from breaking the record much more often than the record did itself.
+
+        Of n values with no trend, the next h hold a new record with a chance of about h / (n + h).
+        """
+        chance = RECORD_ALLOWANCE * paths.shape[2] / (len(observed) + paths.shape[2])
+        record, start = sign * np.quantile(sign * observed, [0, TAIL_SHARE])
+        if chance > 0.5 or record == start:
+            return []
+        extremes = sign * (sign * paths).min(axis=2)
+        for factor in np.linspace(1, 0.3, 15):
+            drawn_in = np.where(
+                sign * extremes < sign * start, stretch_about(start, extremes, factor, *limits), extremes
+            )
+            if np.mean(sign * drawn_in < sign * record) <= chance:
+                break
+        # A tail that was too heavy is also too long, so what still lies beyond the record is drawn in again.
+        return [cls(float(edge), sign, float(factor)) for edge in (start, record) if factor < 1]
+
+    def draw_in(self, paths: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+        """Where the forecast itself lies in the tail, only the members beyond its median are drawn in."""
+        start = self.sign * np.minimum(self.sign * self.start, self.sign * np.median(paths, axis=1, keepdims=True))
+        return np.where(self.sign * paths < self.sign * start, stretch_about(start, paths, self.factor, *limits), paths)
+
+
+@dataclass(frozen=True, eq=False)
+class Support(Versioned):
+    """Limits on a series' values, whether they are `whole`, and the slots of its seasons in which it is always zero."""
+
+    floor: Limit = field(default_factory=lambda: Limit(-np.inf))
+    ceiling: Limit = field(default_factory=lambda: Limit(np.inf, -1))
+    whole: bool = False
+    closed: tuple[tuple[Season, np.ndarray], ...] = ()
+    tails: tuple[Tail, ...] = ()
+
+    @classmethod
+    def within(cls, bounds: Bounds) -> "Support":
+        """Return the real numbers between the bounds, to which members are just clipped."""
+        low, high = check_bounds(bounds)
+        return cls(Limit(low), Limit(high, -1))
+
+    @classmethod
+    def learn(cls, record: Record, periods: Sequence[float] = (), bounds: Bounds = None) -> "Support":
+        """Return what the record's first target shows, within the bounds."""
+        observed = record.values[~np.isnan(record.values)]
+        low, high = check_bounds(bounds)
+        whole = bool((observed % 1 == 0).all() and all(np.isinf(bound) or bound % 1 == 0 for bound in (low, high)))
+        low = 0.0 if np.isinf(low) and high > 0 and _never_negative(observed, whole) else low
+        seasons = [Season.on(record.calendar, period) for period in periods if (observed == 0).any()]
+        closed = tuple((season, slots) for season in seasons if (slots := _closed_slots(record.values, season)).any())
+        support = cls(whole=whole, closed=closed)
+        observed = record.values[~np.isnan(record.values) & ~support.is_closed(np.arange(len(record)))]
+        floor, ceiling = Limit.learn(observed, low, 1, whole), Limit.learn(observed, high, -1, whole)
+        return replace(support, floor=floor, ceiling=ceiling)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The limits that shape a stretch. A remote one does not, or shifting a series would change its spread."""
+        low, high = (-limit.sign * np.inf if limit.remote else limit.value for limit in (self.floor, self.ceiling))
+        return low, high
+
+    def is_closed(self, steps: np.ndarray) -> np.ndarray:
+        closed = np.zeros(np.shape(steps), dtype=bool)
+        for season, slots in self.closed:
+            closed |= slots[season.slots(steps)]
+        return closed
+
+    def opened(self, values: np.ndarray, shift: int = 0) -> np.ndarray:
+        """Return the values with the last one before each closure carried through it, so that models see no zeros."""
+        closed = self.is_closed(np.arange(len(values)) + shift) & (values == 0)
+        if not closed.any() or closed.all():
+            return values
+        return values[np.maximum.accumulate(np.where(closed, closed.argmin(), np.arange(len(values))))]
+
+    def bend(self, members: np.ndarray) -> np.ndarray:
+        """Bring members within the limits."""
+        return self.ceiling.bend(self.floor.bend(members))
+
+    def spread(self, paths: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """Bend paths (origins, members, leads), stretch them about their median, and draw in their tails."""
+        paths = stretch(self.bend(paths), factors, *self.limits)
+        for tail in self.tails:
+            paths = tail.draw_in(paths, self.limits)
+        for limit in (self.floor, self.ceiling):
+            paths = limit.bend(paths) if limit.remote else paths
+        return paths
+
+    def settle(self, members: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Round members that are within the limits if need be, and close them on the closed steps."""
+        if self.whole:
+            # How often members are at a limit has been settled, so rounding must not put more there.
+            low, high = self.floor.value, self.ceiling.value
+            off_floor, off_ceiling = self.floor.reached & (members > low), self.ceiling.reached & (members < high)
+            members = np.minimum(np.maximum(members.round(), low + off_floor), high - off_ceiling) + 0.0
+        return np.where(self.is_closed(steps), 0.0, members) if self.closed else members
+
+    def apply(self, members: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Keep members, whose last axis falls on `steps` of the training series, to the support."""
+        return self.settle(self.bend(members), steps)
+
+    def calibrated(self, paths: np.ndarray, outcomes: np.ndarray, cases: float) -> "Support":
+        """Learn from forecasts (origins, members, leads) and their outcomes how often the limits are reached."""
+        seen = ~np.isnan(outcomes)
+        members = paths.swapaxes(1, 2)[seen]
+        floor, ceiling = (limit.calibrated(members, outcomes[seen], cases) for limit in (self.floor, self.ceiling))
+        return replace(self, floor=floor, ceiling=ceiling)
+
+    def with_tails(self, values: np.ndarray, paths: np.ndarray) -> "Support":
+        """Learn from a series with no trend, and spread paths from its many origins, how far its tails reach."""
+        tails = (Tail.learn(values[~np.isnan(values)], paths, sign, self.limits) for sign in (1, -1))
+        return replace(self, tails=tuple(tail for side in tails for tail in side))
+
+    def __str__(self) -> str:
+        words: list[Any] = ["whole numbers" if self.whole else "real numbers"]
+        for limit, reached, beyond in ((self.floor, "from", "above"), (self.ceiling, "up to", "below")):
+            if np.isfinite(limit.value):
+                words.append(f"{reached if limit.reached else beyond} {limit.value:g}")
+        closures = (f", zero in {slots.sum()} of every {season.period:g} steps" for season, slots in self.closed)
+        return " ".join(words) + "".join(closures)
+
+
+def _never_negative(observed: np.ndarray, whole: bool) -> bool:
+    """Whether the record plainly keeps from zero, and has not just happened to so far.
+
+    The one doubtful case is a record that is falling towards zero in steps that do not shrink on the way.
+    """
+    if observed.min() < 0:
+        return False
+    if whole or (observed == 0).sum() > 1 or len(observed) < 4:
+        return True
+    early, late = np.array_split(observed, 2)
+    falling = observed[-1] < 0.25 * np.ptp(observed) and late.max() < np.quantile(early, 0.75)
+    return not (falling and np.abs(np.diff(late)).mean() > 0.7 * np.abs(np.diff(early)).mean())
+
+
+def _closed_slots(values: np.ndarray, season: Season) -> np.ndarray:
+    """Return which slots have been zero in every cycle, more often than the zeros of the others can explain."""
+    known = np.flatnonzero(~np.isnan(values))
+    slots = season.slots(known)
+    counts, zeros = (np.bincount(slots, weights, season.n_slots) for weights in (None, values[known] == 0))
+    always = (zeros == counts) & (counts > 0)
+    # Zeros come in spells and seasons. So the other slots that have any show what luck can do.
+    some = ~always & (zeros > 0)
+    chance = (zeros[some].sum() + 1) / (counts[some].sum() + 2) if some.sum() > 1 else 1 / (counts[~always].sum() + 2)
+    return always & (season.n_slots * chance**counts < CLOSED_BY_CHANCE)
