@@ -1,0 +1,82 @@
+"""Jumps with no precedent in a record: outliers, shifts of the level, and those too recent to tell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .linalg import interpolate_gaps
+
+PRECEDENT_FACTOR = 2.5  # a break is this many times as large as any other move but the very largest,
+FEW_VALUES = 40  # and twice that again in a record this short, which has seen little
+SPANS = (1, 4)  # moves are measured between the means of this many values, which shows a small shift in noise
+LASTED = 3  # values at a new level that make it a shift
+MOST_BREAKS = 3
+MOST_STILL = 0.2  # a record with more steps of no change moves by jumps alone, as sales or rain do
+
+
+class Breaks(NamedTuple):
+    """What to add to a record so that it runs on unbroken at its present level.
+
+    A jump in the last values is taken out as an outlier. It is `pending`, and may yet last with the given `chance`.
+    """
+
+    corrections: np.ndarray
+    last_shift: int = -1
+    pending: float = 0.0
+    chance: float = 0.0
+
+
+def find_breaks(values: np.ndarray) -> Breaks:
+    """Look for breaks in values that have no season."""
+    observed = np.flatnonzero(~np.isnan(values))
+    found = Breaks(np.zeros(len(values)))
+    if len(observed) < 12:
+        return found
+    mended = interpolate_gaps(values[: observed[-1] + 1])
+    if np.mean(np.abs(np.diff(mended)) <= 1e-9 * mended.std()) > MOST_STILL:
+        return found
+    for _ in range(MOST_BREAKS):
+        jump = _unprecedented(mended)
+        if jump is None or (explained := _explain(mended, *jump)) is None:
+            break
+        start, stop, size = explained
+        mended[start:stop] -= size
+        found.corrections[start:stop] -= size
+        if start == 0:
+            found = found._replace(last_shift=max(found.last_shift, stop))
+        elif stop == len(mended):
+            count = stop - start
+            found = found._replace(pending=found.pending + size, chance=count**2 / (count**2 + 4))
+    return found
+
+
+def _unprecedented(values: np.ndarray) -> tuple[int, float] | None:
+    """Return the first step after the largest jump, and its size, if it is a break."""
+    totals = np.concatenate([[0], np.cumsum(values - values.mean())])
+    changes = np.diff(values)
+    changes -= np.median(changes)
+    for span in (span for span in SPANS if len(values) >= 10 * span):
+        moves = (totals[2 * span :] - 2 * totals[span:-span] + totals[: -2 * span]) / span
+        moves -= np.median(moves)
+        # One outlier makes 2 * span large moves, and a long record may hold a few.
+        excused = 2 * span * (1 + len(values) // 500)
+        sizes = np.abs(moves)
+        precedent, largest = np.partition(sizes, -excused - 1)[-excused - 1], int(sizes.argmax())
+        abrupt = changes[largest + span - 1] / (moves[largest] or 1) > 0.5
+        if abrupt and sizes[largest] > PRECEDENT_FACTOR * (1 + FEW_VALUES / len(values)) * precedent:
+            return largest + span, float(moves[largest])
+    return None
+
+
+def _explain(values: np.ndarray, step: int, size: float) -> tuple[int, int, float] | None:
+    """Return the stretch that is out of line with the rest and by how much, or None for a shock that died away."""
+    changes = np.diff(values, prepend=values[0])
+    (returns,) = np.nonzero(np.abs(changes + size) < 0.4 * abs(size))
+    if len(returns):
+        other = int(returns[np.abs(returns - step).argmin()])
+        start, stop = sorted((step, other))
+        return start, stop, (changes[start] - changes[stop]) / 2
+    if len(values) - step < LASTED:
+        return step, len(values), size
+    later = np.convolve(values[step:], np.full(LASTED, 1 / LASTED), "valid")
+    return (0, step, -size) if ((later - later[0]) / size > -0.5).all() else None
