@@ -115,6 +115,6 @@ def _one_counted_cycle(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"cycles": () if means is None else (Cycle(Season(period), means, spread),)}
 
 
-def check_period(period: Any) -> float | None:
-    """Return the longest of the periods, with None for no season."""
-    return max(check_periods(period), default=None)
+def each_target(record: Record) -> list[Record]:
+    """Return each target as a series. A lone one is passed as it is, so that it remembers its adjustments."""
+    return [record.alone(column) for column in record.having("target")] if record.columns else [record]

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import AutoForecaster, metrics
+from sklearn_ensemble_fc.forecasting.seasons import find_periods
 from sklearn_ensemble_fc.forecasting.structural import StructuralForecaster
 from sklearn_ensemble_fc.kernels import pooling
 from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel
@@ -52,7 +53,7 @@ def fitted():
     ],
 )
 def test_the_period_is_found(series, period):
-    assert AutoForecaster(3)._choose_period(read_series(series)) == pytest.approx(period)
+    assert find_periods(read_series(series)) == pytest.approx([period] if period else [])
 
 
 def test_chaos_goes_to_the_nonlinear_models():
@@ -131,7 +132,7 @@ def test_gaps_and_short_histories(fitted):
 def test_summary_lists_every_candidate(fitted):
     text = fitted.summary()
     assert "period 12" in text
-    assert all(name in text for name in ("structural", "gaussian, iterated", "gaussian, direct", "analog", "SSA"))
+    assert all(name in text for name in ("structural", "gaussian, iterated", "gaussian of changes", "analog"))
     assert sum(row["weight"] for row in fitted.candidates_) == pytest.approx(1)
 
 
@@ -144,7 +145,7 @@ def test_jobs_and_progress_change_nothing(fitted, capsys):
 @pytest.mark.parametrize(
     ("model", "series", "message"),
     [
-        (AutoForecaster(3), SEA[:8], r"has 8 observed values.*needs 12"),
+        (AutoForecaster(3), SEA[:2], r"has 2 observed values.*needs 3"),
         (AutoForecaster(0), SEA, "horizon"),
         (AutoForecaster(10**5), SEA, "beyond"),
         (AutoForecaster(3, period="monthly"), SEA, "period"),

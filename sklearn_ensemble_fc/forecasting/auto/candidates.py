@@ -1,134 +1,216 @@
-"""The families of models that AutoForecaster tries, each with the settings that the series can support."""
+"""The families of models that AutoForecaster tries, each with the settings that the record can support."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.pipeline import Pipeline
+from sklearn.base import clone
 
-from ..._validation import Bounds
 from ...estimators.analog import AnalogForecaster
 from ...estimators.gaussian import GaussianConditionalPredictor
 from ...estimators.local_poly_ensemble import LocalPolyEnsemble
-from ...estimators.ssa import SSADecomposer
+from ...series.record import Record
 from ...series.windows import unbroken_starts
+from ..adjustment import Adjustment, each_target
 from ..base import Forecaster
+from ..climatology import ClimatologyForecaster
+from ..regression import RegressionForecaster
 from ..series_forecaster import SeriesForecaster
-from ..structural import LONGEST_PERIOD, StructuralForecaster
+from ..structural import StructuralForecaster
+from . import constants as tuned
 
-LONGEST_BLOCK = 48
-EMBEDDINGS = [(1, 1), (2, 1), (3, 1), (5, 1), (10, 1), (4, 3), (8, 2), (6, 5), (14, 3)]  # dimension, delay
-ANALOG = "analog, direct"
+ANALOG, CLIMATOLOGY = "analog, direct", "climatology"
 
 
 class Family(NamedTuple):
     name: str
-    model: Forecaster
-    grid: list[dict[str, list[Any]]]
+    models: list[Any]  # its settings, the simplest first
     prior: float = 1.0  # its weight before any evidence, relative to the others
     final: dict[str, Any] | None = None  # settings for the last fit that are too slow to validate with
+    covariates: bool = False
+    refine: Callable[[Any], list[Any]] | None = None  # more settings to try, given the best of those
+
+    def view(self, record: Record) -> Record:
+        """Return the columns that this family uses."""
+        return record if self.covariates else targets_of(record)
+
+    def fit(self, model: Forecaster, record: Record) -> Forecaster:
+        return model.fit(self.view(record))
+
+
+def targets_of(record: Record) -> Record:
+    """Return the targets alone: the same object each time, so that the models share its adjustments."""
+    return record._cached("targets", lambda: record.keeping([])) if record.having("past", "known") else record
+
+
+def can_forecast(model: Forecaster, history: Record, shift: int, origins: np.ndarray, horizon: int) -> bool:
+    """Whether a model can start from the history, and if it replays traces, whether any is long enough."""
+    if isinstance(model, ClimatologyForecaster):
+        return model._reaches(history, shift, origins, horizon)
+    return model._can_start(history, origins)
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Lists the families for a series whose shortest validation fold trains on `first_fold`.
+    """Lists the families for a record whose first validation fold trains on `fold`."""
 
-    A series that `wanders` will leave its past range, where a model of its levels knows nothing. So the nonlinear
-    families then model its changes, and the structural model, which follows a moving level, is trusted more.
-    """
-
-    first_fold: np.ndarray
+    record: Record
+    fold: Record
     horizon: int
-    period: float | None
-    takes_log: bool
-    wanders: bool
-    bounds: Bounds
+    periods: list[float]
     seed: int
 
-    def gaussian(self) -> list[Family]:
-        """Return the families that can condition around a gap. The first suits any series."""
-        period = self.period if self.period is None or self.period <= LONGEST_PERIOD else self._removable
-        variants = [("structural", False), ("structural, log", "auto")][: 1 + self.takes_log]
-        prior = (24 if self.wanders else 6) / len(variants)
-        quick = StructuralForecaster(period=period, n_sweeps=3, bounds=self.bounds, random_state=self.seed)
-        families = [Family(name, quick, [{"log": [log]}], prior, {"n_sweeps": 6}) for name, log in variants]
-        cycle = round(self.period) if self.period is not None and self.period <= LONGEST_PERIOD else 12
-        windows = sorted({1, 2, 4, 8, cycle + 1, 2 * cycle + 1, 3 * max(cycle, 12) + 1})
-        regressor, levels = GaussianConditionalPredictor(shrinkage="auto"), {"seasonal_spread": bool(self._removable)}
-        for name, block, options, prior in [
-            ("gaussian, iterated", 1, levels, 0.3 if self.wanders else 1),
-            ("gaussian of changes, iterated", 1, {"difference": True}, 1),
-            ("gaussian, direct", self._block, {"difference": True} if self.wanders else levels, 0.5),
-        ][: 2 + (self._block > 1)]:
-            grid = [{"window": [size]} for size in windows if self._rows(size, block) >= 2 * (size + block) + 8]
-            families.append(Family(name, self._forecaster(regressor, block=block, **options), grid, prior))
-        return [family for family in families if family.grid]
+    @cached_property
+    def learnable(self) -> list[float]:
+        """The seasons that the first fold can learn. The others join for the last fit."""
+        return [period for period in self.periods if len(self.fold) >= 2 * period]
 
-    def on_whole_windows(self) -> list[Family]:
-        """Return the quick families that need a complete window."""
-        periods = [self._removable] if self.wanders else list(dict.fromkeys([None, self._removable]))
-        embeddings: list[Any] = []
-        for dimension, delay in EMBEDDINGS[self.wanders :]:
+    @cached_property
+    def wanders(self) -> bool:
+        """Whether the means of the series' fifths hold over half of its variance.
+
+        Such a series will leave its past range, where a model of its levels knows nothing. So the nonlinear families
+        then model its changes, and the structural model, which follows a moving level, is trusted more.
+        """
+        observed = np.flatnonzero(~np.isnan(self.record.values))
+        adjusted = self._adjustments[0].apply(self.record.values[observed], observed)
+        adjusted = adjusted - adjusted[0]
+        return bool(np.var([part.mean() for part in np.array_split(adjusted, 5)]) > 0.5 * adjusted.var())
+
+    def around_gaps(self) -> list[Family]:
+        """Return the families that can start from a history with gaps. The first can start from any."""
+        families = [*self._structural(), *self._gaussian(), *self._regression(), *self._joint(), *self._climatology()]
+        return [family for family in families if family.models]
+
+    def analogs(self) -> Family:
+        """Return the quick family that needs a complete window."""
+        models = []
+        # A short record that wanders never returns to a state, and one that does not fills few dimensions.
+        embeddings = tuned.EMBEDDINGS if self._is_long else [] if self.wanders else tuned.EMBEDDINGS[:4]
+        for dimension, delay in embeddings[1:] if self.wanders else embeddings:
             window = (dimension - 1) * delay + 1
-            rows = self._rows(window, self._block)
-            if rows >= max(20, 3 * window):
-                counts = [count for count in (6, 24) if count <= rows // 3]
-                settings = {"estimator__delay": [delay], "estimator__n_analogs": counts, "period": periods}
-                embeddings.append({"window": [window]} | settings)
-        analogs = AnalogForecaster(anchor="last" if self.wanders else None)
-        ssa = Pipeline([("ssa", SSADecomposer()), ("gaussian", GaussianConditionalPredictor(shrinkage="auto"))])
-        windows = [window for window in (12, 30) if self._rows(window, self._block) >= 3 * window + self._block]
-        filters = [{"window": [window], "estimator__ssa__n_components": [3, 5]} for window in windows]
-        ssa.set_params(ssa__centering="single")
-        families = [
-            Family(ANALOG, self._forecaster(analogs, block=self._block), embeddings),
-            Family(
-                "SSA + gaussian, direct",
-                self._forecaster(ssa, block=self._block, difference=self.wanders),
-                filters,
-                0.5,
-            ),
-        ]
-        return [family for family in families if family.grid]
+            if self._rows(window, self._block) >= max(40, 3 * window):
+                regressor = AnalogForecaster(12, delay=delay, anchor="last" if self.wanders else None)
+                models.append(self._windows(regressor, window, block=self._block))
+        return Family(ANALOG, models, refine=self._analog_variants)
 
-    def after_analogs(self, best: dict[str, Any]) -> list[Family]:
-        """Return the costly families, which build on the `best` settings of the direct analogs."""
+    def _analog_variants(self, best: SeriesForecaster) -> list[SeriesForecaster]:
+        variants = [clone(best).set_params(estimator__n_analogs=count) for count in (5, 30)]
+        if self.learnable and not self.wanders:  # the season's own episodes, rather than anomalies from any
+            in_season = {"seasonal_dynamics": True, "estimator__season_window": tuned.ANALOG_WINDOW}
+            variants.append(clone(variants[-1]).set_params(**in_season))
+        return variants
+
+    def after_analogs(self, best: SeriesForecaster) -> list[Family]:
+        """Return the costly families, which build on the `best` setting of the direct analogs."""
         window = max(size for size in (2, 4, 7, 13) if size == 2 or self._rows(size, self._block) >= 10 * size)
         # Finely sampled dynamics need a long view, which the analogs will have found.
-        window, delays = max(window, best["window"]), sorted({1, max(2, best["estimator__delay"])})
+        window, delays = max(window, best.window), sorted({1, max(2, best.estimator.delay)})
         many_rows = self._rows(window) >= 300
-        spans = [0.04, 0.12, 0.4] if many_rows else [0.15, 0.5]
-        polynomials = LocalPolyEnsemble([1, 2, 3, 4, 6, 10, 14], delays, spans, gcv_rows=400, max_models=3)
-        options = {"period": best["period"], "difference": self.wanders}
-        iterated, final = self._forecaster(polynomials, **options), {"estimator__gcv_rows": 1500}
-        families = [Family("local polynomial, iterated", iterated, [{"window": [window]}], final=final)]
+        spans = [0.06, 0.3] if many_rows else [0.15, 0.5]
+        quick: dict[str, Any] = {"gcv_rows": 250, "max_models": 2, "max_neighbors": tuned.MOST_NEIGHBOURS}
+        polynomials = LocalPolyEnsemble([1, 2, 3, 4, 6, 10], delays, spans, **quick)
+        iterated = self._windows(polynomials, window, difference=self.wanders)
+        families = [Family("local polynomial, iterated", [iterated], final={"estimator__gcv_rows": 1000})]
+        if self.horizon > tuned.LONGEST_BLOCK:  # a fit at every step of every path would take minutes
+            families = []
         if self._block > 1:
-            analogs = self._forecaster(AnalogForecaster(anchor="last" if self.wanders else None))
-            families.append(Family("analog, iterated", analogs, [{name: [value] for name, value in best.items()}]))
+            analogs = self._windows(best.estimator, best.window, seasonal_dynamics=best.seasonal_dynamics)
+            families.append(Family("analog, iterated", [analogs]))
         if self._block > 1 and many_rows:
-            polynomials = LocalPolyEnsemble([3, 6, 10, 14], delays, spans[:2], gcv_rows=400, max_models=3)
-            direct = self._forecaster(polynomials, block=self._block, **options)
-            families.append(Family("local polynomial, direct", direct, [{"window": [window]}]))
+            polynomials = LocalPolyEnsemble([3, 6, 10, 14], delays, [0.04, 0.12], **quick)
+            direct = self._windows(polynomials, window, block=self._block, difference=self.wanders)
+            families.append(Family("local polynomial, direct", [direct]))
         return families
 
-    @property
-    def longest_window(self) -> int:
-        """The most values that a family which needs a complete window looks back."""
-        windows = [setting["window"][0] for family in self.on_whole_windows() for setting in family.grid]
-        return 1 + max(13, *windows) if windows else 0
+    def _structural(self) -> list[Family]:
+        if len(self._adjustments) > 1:  # it knows nothing of how several targets move together
+            return []
+        logs: dict[str, Any] = {"structural": False} | ({"structural, log": "auto"} if self._log else {})
+        prior = (tuned.WANDERING_PRIOR if self.wanders else tuned.STRUCTURAL_PRIOR) / len(logs)
+        quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 4, "n_sets": 4, "random_state": self.seed}
+        final = {"n_sweeps": 8, "n_sets": 16}
+        return [Family(name, [StructuralForecaster(log=log, **quick)], prior, final) for name, log in logs.items()]
+
+    def _gaussian(self) -> list[Family]:
+        cycles = [round(period) for period in self.periods if period < tuned.LONGEST_WINDOW] or [12]
+        windows = sorted({1, 3, 8, *(cycle + 1 for cycle in cycles), 2 * cycles[0] + 1, 3 * max(cycles[0], 12) + 1})
+        windows = [window for window in windows if window <= tuned.LONGEST_WINDOW]
+        levels = {"seasonal_spread": bool(self.learnable)}
+        direct = {"difference": True} if self.wanders else levels
+        families = [
+            Family("gaussian, iterated", self._gaussians(windows, **levels), 0.3 if self.wanders else 1),
+            Family("gaussian of changes, iterated", self._gaussians(windows, difference=True)),
+        ]
+        if not families[0].models and len(self._adjustments) > 1:
+            families[0].models.append(self._windows(GaussianConditionalPredictor(shrinkage="auto"), 1))
+        if self._block > 1 and self._is_long:
+            families.append(Family("gaussian, direct", self._gaussians(windows, self._block, **direct), 0.5))
+        if self._is_long and not self.wanders:
+            families.append(Family("gaussian, seasonal", self._seasonal_gaussians([2, 8])))
+        return families
+
+    def _joint(self) -> list[Family]:
+        """Return the iterated model of all columns, for those that drive each other, as in El Niño."""
+        if not self.record.having("past"):
+            return []
+        models = self._gaussians([1, 2], difference=self.wanders) + self._seasonal_gaussians([1, 2])
+        return [Family("gaussian of all columns, iterated", models, 2, covariates=True)]
+
+    def _regression(self) -> list[Family]:
+        covariates = bool(self.record.having("past", "known"))
+        # Far ahead a series' own past says little that the season does not, and a model for each lead is slow.
+        if self._rows(1) < 20 or not (covariates or (self._is_long and self.horizon <= tuned.LONGEST_REGRESSION)):
+            return []
+        model = RegressionForecaster(self.horizon, period=self.periods, random_state=self.seed)
+        prior = tuned.COVARIATE_PRIOR if covariates else tuned.REGRESSION_PRIOR
+        return [Family("regression, direct", [model], prior, covariates=True)]
+
+    def _climatology(self) -> list[Family]:
+        """Return the record's own traces, if the first fold has enough of them at every point of the season."""
+        longest = max(self.learnable, default=1)
+        window = int(tuned.TRACE_WINDOW * longest)
+        if self.wanders or self._rows(0, self.horizon) * (2 * window + 1) / longest < 8:
+            return []
+        options = {"period": self.learnable, "window": window, "log": self._log}
+        return [
+            Family(CLIMATOLOGY, [ClimatologyForecaster(**options)]),
+            Family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)]),
+        ]
+
+    def _gaussians(self, windows: list[int], block: int = 1, **options: Any) -> list[SeriesForecaster]:
+        regressor = GaussianConditionalPredictor(shrinkage="auto")
+        windows = [size for size in windows if self._rows(size, block) >= 2 * (size + block) + 8]
+        return [self._windows(regressor, window, block=block, **options) for window in windows]
+
+    def _seasonal_gaussians(self, windows: list[int]) -> list[SeriesForecaster]:
+        """Anomalies have no cycle in their mean, but their dynamics may still follow the calendar's year."""
+        years = [period for period in self.record.calendar.natural_periods()[-1:] if len(self.fold) >= 8 * period]
+        periods = self.learnable or years
+        return self._gaussians(windows, period=periods, seasonal_spread=True, seasonal_dynamics=True) if periods else []
+
+    def _windows(self, regressor: Any, window: int, **options: Any) -> SeriesForecaster:
+        return SeriesForecaster(regressor, window, **{"log": self._log, "period": self.learnable} | options)
+
+    @cached_property
+    def _adjustments(self) -> list[Adjustment]:
+        periods = [period for period in self.periods if len(self.record) >= 2 * period]
+        return [Adjustment.learn(target, "auto", periods) for target in each_target(targets_of(self.record))]
 
     @property
-    def _removable(self) -> float | None:
-        return self.period if self.period is not None and len(self.first_fold) >= 2 * self.period else None
+    def _log(self) -> Any:
+        return "auto" if any(adjustment.log for adjustment in self._adjustments) else False
+
+    @property
+    def _is_long(self) -> bool:
+        return len(self.record) >= tuned.SHORT_RECORD
 
     @property
     def _block(self) -> int:
-        return min(self.horizon, LONGEST_BLOCK)
+        return min(self.horizon, tuned.LONGEST_BLOCK)
 
     def _rows(self, window: int, block: int = 1) -> int:
-        """Count the complete windows in the first fold, allowing for differencing."""
-        return len(unbroken_starts(self.first_fold, window + block + 1))
-
-    def _forecaster(self, estimator: Any, **options: Any) -> SeriesForecaster:
-        options = {"log": "auto" if self.takes_log else False, "period": self._removable} | options
-        return SeriesForecaster(estimator, 1, bounds=self.bounds, **options)
+        """Count the complete windows of the targets in the first fold, allowing for differencing."""
+        return len(unbroken_starts(self.fold.table("target").sum(axis=1), window + block + 1))

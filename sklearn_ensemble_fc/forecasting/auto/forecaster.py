@@ -4,44 +4,48 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
-from ..._notices import silenced
+from ..._notices import silenced, warn
 from ..._parallel import run_tasks
-from ..._validation import Bounds, Seed, check_bounds, check_count, draw_seed, make_rng
+from ..._saving import from_format_1
+from ..._validation import Bounds, Seed, check_bounds, check_choice, check_count, draw_seed, make_rng
 from ...exceptions import RunawayWarning
 from ...kernels import pooling
-from ...kernels.scores import crps_values
-from ...kernels.seasonal.periods import find_period
-from ...results.forecast import Forecast
 from ...series.record import Record
-from ..adjustment import Adjustment, check_period
+from ..adjustment import each_target
 from ..base import Forecaster
-from .candidates import ANALOG, Candidates, Family
-from .validation import POOLING_MEMBERS, Trial, Validation
-
-FEWEST_VALUES = 12
-FITTED_VALUES = 10_000  # the latest values that the chosen models are fitted to
-VALIDATED_VALUES = 2_000  # and those that choose them; for a long season, eight cycles
-LONGEST_HORIZON = 2_000
-PROMISING = 1.02  # analogs that score within this factor of the best earn the costly families a trial
+from ..seasons import choose_periods
+from ..structural import StructuralForecaster
+from ..support import Support
+from . import constants as tuned
+from .candidates import ANALOG, CLIMATOLOGY, Candidates, Family, can_forecast, targets_of
+from .mending import Mending, find_launch, mended, opened
+from .summary import describe, summarize
+from .validation import Entry, Validation, first_cut
+from .weighting import calibrate, weigh
 
 
 class AutoForecaster(Forecaster):
-    """Forecasts one series with a pool of models that it tunes, weights and calibrates itself.
+    """Forecasts a series, or the targets of a frame, with a pool of models that it tunes, weights and calibrates.
 
-    It decides on the season, a logarithm, differencing and windows. Gaussian, analog, local polynomial and
-    SSA-filtered candidates are tuned by forward-chaining validation at the real horizon, and weighted by their CRPS
-    there. Each member is one whole path of one model, so totals over the horizon have an honest spread too.
+    It decides on seasons, a logarithm, differencing, windows and which columns help. Structural, Gaussian, regression,
+    climatological, analog and local polynomial candidates are validated at the real horizon, and weighted by their
+    CRPS there. Each member is one whole path of one model, so totals over the horizon have an honest spread too.
 
     Parameters
     ----------
     horizon : int
-        The number of steps to choose models for.
-    period : float, None or "auto", default="auto"
-        Steps in a seasonal cycle. "auto" looks at the dates, then at the values.
+        The number of steps to choose models for. `forecast` can go further, with the last spread factor.
+    target : name, list of names or None, default=None
+        The columns of a frame to forecast. A list gives a `ForecastCollection` of joint members.
+    known : name, list of names or None, default=None
+        Columns whose values over the horizon will be given as `future`. The others are seen up to the origin only.
+    period : float, sequence of floats, None or "auto", default="auto"
+        Steps in each seasonal cycle. "auto" looks at the dates, then at the values.
+    support : {"auto", "real"}, default="auto"
+        "auto" keeps members to what the record shows: not negative, exactly zero as often, whole numbers.
     bounds : (low, high) or None, default=None
-        Physical limits, such as ``(0, None)`` for a flow. None leaves a side open.
+        Physical limits, such as ``(0, 100)`` for a percentage. None leaves a side open.
     n_jobs : int or None, default=None
         Families of candidates to try at once.
     progress : bool, default=False
@@ -50,14 +54,15 @@ class AutoForecaster(Forecaster):
 
     Attributes
     ----------
-    period_ : float or None
+    periods_ : list of float
+        The seasons in use, shortest first. `period_` is the longest, or None.
     candidates_ : list of dict
         Each family's name, best settings, validation CRPS and weight, the heaviest first.
     estimators_ : list of forecasters
         Those in the pool, fitted.
     weights_ : ndarray
         Their shares of the members.
-    spread_factors_ : ndarray of shape (horizon,)
+    spread_factors_ : ndarray of shape (horizon,), or (targets, horizon) for several
         How much the pool is stretched about its median at each lead.
 
     Examples
@@ -72,150 +77,199 @@ class AutoForecaster(Forecaster):
         self,
         horizon: int,
         *,
-        period: float | str | None = "auto",
+        target: Any = None,
+        known: Any = None,
+        period: Any = "auto",
+        support: str = "auto",
         bounds: Bounds = None,
         n_jobs: int | None = None,
         progress: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.horizon = horizon
+        self.target = target
+        self.known = known
         self.period = period
+        self.support = support
         self.bounds = bounds
         self.n_jobs = n_jobs
         self.progress = progress
         self.random_state = random_state
 
     def _fit(self, record: Record) -> None:
-        if check_count(self.horizon, "horizon") > LONGEST_HORIZON:
+        check_choice(self.support, "support", ("auto", "real"))
+        if check_count(self.horizon, "horizon") > tuned.LONGEST_HORIZON:
             raise ValueError(
-                f"horizon={self.horizon:,} is beyond the {LONGEST_HORIZON:,} that can be validated. Fit with a "
+                f"horizon={self.horizon:,} is beyond the {tuned.LONGEST_HORIZON:,} that can be validated. Fit with a "
                 "shorter one; forecast() can still go further."
             )
+        record, seed = self._prepare(record), draw_seed(make_rng(self.random_state))
+        count = int((~np.isnan(record.table("target")).any(axis=1)).sum())
+        fewest = tuned.FEWEST_VALUES if len(self.supports_) == 1 else tuned.FEWEST_VALIDATED
+        if count < fewest:
+            raise ValueError(f"The series has {count} observed values, but AutoForecaster needs {fewest}.")
+        if count < tuned.FEWEST_VALIDATED:
+            self._fit_unvalidated(record, count, seed)
+        else:
+            self._fit_pool(record, seed)
+
+    def _prepare(self, record: Record) -> Record:
+        """Learn the seasons and the support. Return the part of the record to fit to, as the models will see it."""
         observed = np.flatnonzero(~np.isnan(record.values))
-        self.start_ = int(observed[observed > observed[-1] - FITTED_VALUES][0])
-        recent = record.part(self.start_, int(observed[-1]) + 1)
-        self.period_ = self._choose_period(recent)
-        values = recent.values[-max(VALIDATED_VALUES, round(8 * (self.period_ or 0))) :]
-        if (count := np.count_nonzero(~np.isnan(values))) < FEWEST_VALUES:
-            raise ValueError(f"The series has {count} observed values, but AutoForecaster needs {FEWEST_VALUES}.")
-        candidates = self._list_candidates(values)
-        validation, families, trials = self._try(candidates, values)
-        weights = self._weigh(validation, families, trials, candidates.wanders)
-        # The first family can start from any history, so it is kept for when the others cannot.
-        kept = [index for index, weight in enumerate(weights) if weight > 0 or index == 0]
-        tasks = [(trials[index].model, families[index].final or {}, recent) for index in kept]
-        self.estimators_ = run_tasks(_refit, tasks, self.n_jobs, False, "model")
-        self.weights_ = weights[kept]
-
-    def _choose_period(self, record: Record) -> float | None:
-        if self.period != "auto":
-            return check_period(self.period)
-        if len(record) < FEWEST_VALUES or not np.nanstd(record.values - record.values[0]) > 0:
-            return None
-        values = Adjustment.learn(record, "auto", None).apply(record.values, np.arange(len(record)))
-        return find_period(values, record.calendar.natural_periods())
-
-    def _list_candidates(self, values: np.ndarray) -> Candidates:
-        observed, period = np.flatnonzero(~np.isnan(values)), self.period_
-        cut = int(observed[len(observed) // 2])
-        seasonal = period is not None and int((observed >= 2 * period).sum()) >= 6
-        if seasonal:  # the first fold needs two cycles to learn the season from
-            cut = max(cut, int(np.ceil(2 * (period or 0))))
-        adjustment = Adjustment.learn(Record(values), "auto", period, remove_cycle=seasonal)
-        adjusted = adjustment.apply(values[observed], observed)
-        adjusted = adjusted - adjusted[0]
-        # A series wanders when the means of its fifths hold over half of its variance.
-        wanders = np.var([part.mean() for part in np.array_split(adjusted, 5)]) > 0.5 * adjusted.var()
-        seed = draw_seed(make_rng(self.random_state))
-        return Candidates(values[:cut], self.horizon, period, adjustment.log, bool(wanders), self.bounds, seed)
-
-    def _try(self, candidates: Candidates, values: np.ndarray) -> tuple[Validation, list[Family], list[Trial]]:
-        """Tune the quick families, then the costly ones if analogs show that the past repeats itself."""
-        cut, families = len(candidates.first_fold), candidates.gaussian()
-        validation = Validation.plan(values, self.horizon, cut, 0, candidates.seed)
-        unbroken = Validation.plan(values, self.horizon, cut, candidates.longest_window, candidates.seed)
-        if 2 * len(unbroken.origins) >= len(validation.origins):  # else gaps leave only the Gaussian families
-            validation, families = unbroken, families + candidates.on_whole_windows()
-
-        def tune(some: list[Family]) -> list[Trial]:
-            tasks = [(family.model, family.grid) for family in some]
-            return run_tasks(validation.tune, tasks, self.n_jobs, self.progress, "family")
-
-        trials = tune(families)
-        analogs = next((trial for family, trial in zip(families, trials) if family.name == ANALOG), None)
-        if analogs is not None and analogs.crps < PROMISING * min(trial.crps for trial in trials):
-            costly = candidates.after_analogs(analogs.params)
-            return validation, families + costly, trials + tune(costly)
-        return validation, families, trials
-
-    def _weigh(self, validation: Validation, families: list[Family], trials: list[Trial], wanders: bool) -> np.ndarray:
-        """Weight the trials and calibrate their pool. Sets `candidates_` and `spread_factors_`."""
-        origins, outcomes = validation.origins, validation.outcomes(validation.origins)
-        cases = min(len(origins), (np.ptp(origins) + 1) / np.sqrt(self.horizon))  # overlapping forecasts count less
-        losses = np.array([trial.crps for trial in trials]) + 1e-7 * (np.nanstd(validation.values) or 1)
-        # What did well on a wandering series says less about what will.
-        evidence = (0.75 if wanders else 3) * np.sqrt(cases)
-        distances = pooling.distances_between([trial.paths for trial in trials], ~np.isnan(outcomes))
-        weights = pooling.pool_weights(losses, distances, np.array([family.prior for family in families]), evidence)
-        counts = pooling.share_out(weights, POOLING_MEMBERS)
-        pool = np.concatenate([trial.paths[:, :count] for trial, count in zip(trials, counts)], axis=1)
-        self.spread_factors_ = pooling.spread_factors(pool, outcomes, cases)
-        self.n_origins_ = len(origins)
-        self.pool_crps_ = float(np.nanmean(crps_values(outcomes, pooling.stretch(pool, self.spread_factors_), True)))
-        rows = [
-            {"name": family.name, "settings": _describe(trial.model), "crps": trial.crps, "weight": float(weight)}
-            for family, trial, weight in zip(families, trials, weights)
+        launch = find_launch(record.values) if len(record.having("target")) == 1 else 0
+        self.start_ = max(launch, int(observed[observed > observed[-1] - tuned.FITTED_VALUES][0]))
+        self.launched_ = launch > 0
+        record = record.part(self.start_, int(observed[-1]) + 1)
+        targets = each_target(record)
+        periods = sorted({period for target in targets for period in choose_periods(self.period, target)})
+        self._use_periods(periods)
+        self.supports_ = [
+            Support.learn(target, periods, self.bounds) if self.support == "auto" else Support.within(self.bounds)
+            for target in targets
         ]
-        self.candidates_: list[dict[str, Any]] = sorted(rows, key=lambda row: (-row["weight"], row["crps"]))
-        return weights
+        record = opened(record, self.supports_)
+        # Other columns may well explain a jump, so only a lone series is mended.
+        self.mending_ = None if record.columns else Mending.learn(record, periods)
+        if self.mending_ is None:
+            return record
+        return mended(record, *self.mending_.find(record, 0, np.array([len(record)])))
 
-    def forecast(
-        self, horizon: int | None = None, history: Any = None, n_members: int = 500, random_state: Seed = None
-    ) -> Forecast:
-        """Forecast as :meth:`SeriesForecaster.forecast` does, by default for the horizon that it was fitted for.
+    def _fit_unvalidated(self, record: Record, count: int, seed: int) -> None:
+        warn(
+            f"The series has only {count} observed values, too few to compare models or use other columns. The "
+            f"forecast is a simple, wide one; {tuned.FEWEST_VALIDATED} values would allow better.",
+            stacklevel=4,
+        )
+        self.estimators_ = [StructuralForecaster(period=self.periods_, random_state=seed).fit(targets_of(record))]
+        self.weights_, self.spread_factors_ = np.ones(1), np.full(self.horizon, tuned.UNVALIDATED_SPREAD)
+        self.n_origins_, self.pool_crps_ = 0, np.nan
+        self.candidates_ = [{"name": "structural", "settings": "-", "crps": np.nan, "weight": 1.0}]
 
-        Beyond that horizon the last spread factor holds. Models that cannot condition around a gap in their last
-        window hand their members to those that can.
-        """
-        return super().forecast(self.horizon if horizon is None else horizon, history, n_members, random_state)
+    def _fit_pool(self, record: Record, seed: int) -> None:
+        cut = first_cut(record, self.periods_, self.horizon)
+        validation = Validation.plan(record, self.supports_, self.horizon, cut, seed)
+        candidates = Candidates(record, validation.folds[0], self.horizon, self.periods_, seed)
+        validation, entries = self._race(candidates, validation)
+        limit = tuned.HOPELESS * max(min(entry.crps for entry in entries), 1e-7)
+        # The first family can start from any history, so it is kept for when the others cannot.
+        finalists = [entry for entry in entries if entry.crps <= limit or entry is entries[0]]
+        ensembles = run_tasks(validation.paths, [(entry,) for entry in finalists], self.n_jobs, False, "family")
+        priors = np.array([entry.family.prior for entry in finalists])
+        standing = weigh(validation, ensembles, priors, candidates.wanders)
+        calibrations = calibrate(validation, ensembles, standing.weights, candidates.wanders)
+        self.supports_ = [calibration.support for calibration in calibrations]
+        factors = np.array([calibration.factors for calibration in calibrations])
+        self.spread_factors_ = factors if len(factors) > 1 else factors[0]
+        self.n_origins_, self.pool_crps_ = len(validation.origins), calibrations[0].crps
+        rows = {entry.family.name: _row(entry, entry.crps * validation.scales[0]) for entry in entries}
+        for entry, crps, path_crps, novelty, weight, prior in zip(finalists, *standing, priors / priors.sum()):
+            found = {"crps": crps, "weight": weight, "path_crps": path_crps, "prior": prior, "novelty": novelty}
+            rows[entry.family.name] |= {name: float(value) for name, value in found.items()}
+        self.candidates_ = sorted(rows.values(), key=lambda row: (-row["weight"], row["crps"]))
+        kept = [index for index, weight in enumerate(standing.weights) if weight > 0 or index == 0]
+        tasks = [(finalists[index].family, finalists[index].model, candidates) for index in kept]
+        self.estimators_, self.weights_ = run_tasks(_refit, tasks, self.n_jobs, False, "model"), standing.weights[kept]
+
+    def _race(self, candidates: Candidates, validation: Validation) -> tuple[Validation, list[Entry]]:
+        """Tune the quick families, then the costly ones if analogs show that the past repeats itself."""
+        families, analogs = candidates.around_gaps(), candidates.analogs()
+        # Where gaps are so frequent that few windows are whole, analogs are left out.
+        if analogs.models and (unbroken := validation.after_unbroken(1 + max(13, analogs.models[-1].window))):
+            validation, families = unbroken, [*families, analogs]
+
+        def race(some: list[Family]) -> list[Entry]:
+            entries = run_tasks(validation.race, [(family,) for family in some], self.n_jobs, self.progress, "family")
+            return [entry for entry in entries if entry is not None]
+
+        entries = race(families)
+        scores = {entry.family.name: entry.crps for entry in entries}
+        promise = min(
+            tuned.PROMISING * min(scores.values()), tuned.BEYOND_CLIMATOLOGY * scores.get(CLIMATOLOGY, np.inf)
+        )
+        if scores.get(ANALOG, np.inf) < promise:
+            entries += race(candidates.after_analogs(entries[-1].model))
+        return validation, entries
 
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
-        weights = self.weights_ * [model._can_start(history, origins) for model in self.estimators_]
-        counts = pooling.share_out(weights if weights.any() else np.eye(len(weights))[0], n_members)
+        shift -= self.start_
+        if self.launched_ and 0 < -shift <= origins.min() - tuned.FEWEST_VALUES:
+            history, origins, shift = history.part(-shift, len(history)), origins + shift, 0
+        pool = self._mended_pool(opened(history, self.supports_, shift), shift, origins, horizon, n_members, rng)
+        factors = self.spread_factors_.reshape(len(pool), -1).take(np.arange(horizon), axis=1, mode="clip")
+        steps = origins[:, None, None] + shift + np.arange(horizon)
+        for paths, support, own in zip(pool, self.supports_, factors):
+            paths[:] = support.settle(support.spread(paths, own), steps)
+        return pool[:, :, rng.permutation(n_members)].clip(*check_bounds(self.bounds))
+
+    def _mended_pool(
+        self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw from the pool. Each origin that has a break behind it gets a mended history of its own."""
+        found = [] if self.mending_ is None else self.mending_.find(history, shift, origins)
+        if not any(breaks.corrections.any() for breaks in found):
+            return self._pool(self.weights_, history, shift, origins, horizon, n_members, rng)
+        parts = []
+        for origin, breaks in zip(origins, found):
+            # Models fitted before a shift would pull back to the old level. The first has no level of its own.
+            unseen = breaks.last_shift + shift >= len(self.estimators_[0].series_) - 2
+            weights = np.eye(len(self.weights_))[0] if breaks.last_shift > 0 and unseen else self.weights_
+            paths = self._pool(weights, mended(history, breaks), shift, origin[None], horizon, n_members, rng)
+            parts.append(paths + breaks.pending * (rng.random((n_members, 1)) < breaks.chance))
+        return np.concatenate(parts, axis=1)
+
+    def _pool(
+        self,
+        weights: np.ndarray,
+        history: Record,
+        shift: int,
+        origins: np.ndarray,
+        horizon: int,
+        n_members: int,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Draw each model's share. One that cannot start from this history hands its members to those that can."""
+        views = [
+            history if model.series_.having("past", "known") else targets_of(history) for model in self.estimators_
+        ]
+        weights = weights * [can_forecast(*pair, shift, origins, horizon) for pair in zip(self.estimators_, views)]
+        # Each scenario of the known columns asks for a few members, and plain rounding would starve a light model.
+        rounding = rng.random() if history.having("known") else 0.5
+        counts = pooling.share_out(weights if weights.any() else np.eye(len(weights))[0], n_members, rounding)
         with silenced(RunawayWarning):  # validation scored the paths as contained
             parts = [
-                model._paths(history, shift - self.start_, origins, horizon, int(count), rng)[0]
-                for model, count in zip(self.estimators_, counts)
+                model._paths(view, shift, origins, horizon, int(count), rng)
+                for model, view, count in zip(self.estimators_, views, counts)
                 if count
             ]
-        factors = self.spread_factors_[np.minimum(np.arange(horizon), len(self.spread_factors_) - 1)]
-        paths = pooling.stretch(np.concatenate(parts, axis=1), factors)
-        return paths[None, :, rng.permutation(n_members)].clip(*check_bounds(self.bounds))
+        return np.concatenate(parts, axis=2)
+
+    def column_gains(self) -> dict[Any, float]:
+        """Return the share of the regression's held-out error that each covariate removes, given the others."""
+        self._check_fitted()
+        regression = next((model for model in self.estimators_ if hasattr(model, "column_gains")), None)
+        names = [column.name for column in self.series_.having("past", "known")]
+        return regression.column_gains() if regression and names else dict.fromkeys(names, 0.0)
 
     def summary(self) -> str:
-        """Return a table of what was chosen, and how each candidate scored, to print."""
-        check_is_fitted(self, "series_")
-        season = "no period" if self.period_ is None else f"period {self.period_:g}"
-        lines = [
-            f"AutoForecaster: {len(self.series_)} values, {season}, horizon {len(self.spread_factors_)}",
-            f"{'candidate':<31}{'weight':>6}{'CRPS':>11}  settings",
-            *("{name:<31}{weight:>6.2f}{crps:>11.4g}  {settings}".format(**row) for row in self.candidates_),
-            f"{'calibrated pool':<37}{self.pool_crps_:>11.4g}  spread x {self.spread_factors_[0]:.2f} at the first "
-            f"lead, x {self.spread_factors_[-1]:.2f} at the last",
-            f"CRPS is from the {self.n_origins_} origins that chose the settings; backtest gives an unbiased score.",
-        ]
-        return "\n".join(lines)
+        """Return a table of what was found and chosen, and how each candidate scored, to print."""
+        self._check_fitted()
+        return summarize(self)
 
 
-def _refit(model: Forecaster, params: dict[str, Any], record: Record) -> Forecaster:
-    return clone(model).set_params(**params).fit(record)
+@from_format_1("AutoForecaster")
+def _real_and_unmended(state: dict[str, Any]) -> dict[str, Any]:
+    return state | {"supports_": [Support()], "mending_": None, "launched_": False}
 
 
-def _describe(model: Forecaster) -> str:
-    params = {name.rpartition("__")[2]: value for name, value in model.get_params().items()}
-    numbers = [name for name in ("window", "n_analogs", "n_components", "period") if params.get(name)]
-    numbers += ["delay"] if "n_analogs" in params else []
-    flags = [name.replace("_", " ") for name in ("log", "difference", "seasonal_spread", "anchor") if params.get(name)]
-    return ", ".join([f"{name}={params[name]:g}" for name in numbers] + flags) or "-"
+def _row(entry: Entry, crps: float) -> dict[str, Any]:
+    return {"name": entry.family.name, "settings": describe(entry.model), "crps": float(crps), "weight": 0.0}
+
+
+def _refit(family: Family, model: Forecaster, candidates: Candidates) -> Forecaster:
+    """Fit a validated model to the whole record, with any season that the first fold was too short to learn."""
+    final, record = dict(family.final or {}), candidates.record
+    if model.get_params(deep=False)["period"] == candidates.learnable and not isinstance(model, StructuralForecaster):
+        final["period"] = [period for period in candidates.periods if len(record) >= 2 * period]
+    return family.fit(clone(model).set_params(**final), record)

@@ -1,0 +1,55 @@
+"""What AutoForecaster's models are spared: the zeros before a launch and in closures, outliers and shifts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._saving import Versioned
+from ...kernels.breaks import Breaks, find_breaks
+from ...series.record import Record
+from ..adjustment import Adjustment
+from ..support import Support
+
+
+def find_launch(values: np.ndarray) -> int:
+    """Return the first step after a run of leading zeros that later ones cannot explain, or 0 if there is none."""
+    observed = np.flatnonzero(~np.isnan(values))
+    zeros = values[observed] == 0
+    count = int(zeros.argmin())
+    later = zeros[count:]
+    spells = np.diff(np.flatnonzero(np.diff(later, prepend=False, append=False)))[::2]
+    unlikely = ((later.sum() + 1) / (len(later) + 2)) ** count < 1e-3 and count > 2 * spells.max(initial=1)
+    return int(observed[count]) if unlikely and len(later) >= 3 else 0
+
+
+def opened(record: Record, supports: list[Support], shift: int = 0) -> Record:
+    """Return the record with each target carried through its closures."""
+    if not any(support.closed for support in supports):
+        return record
+    record = record.part(0, len(record))
+    for column, support in zip(record.having("target"), supports):
+        column.values[:] = support.opened(column.values, shift)
+    return record
+
+
+@dataclass(frozen=True, eq=False)
+class Mending(Versioned):
+    """Mends the histories of a lone series. Steps count from the first value fitted to, and nothing before is seen."""
+
+    cycles: Adjustment
+
+    @classmethod
+    def learn(cls, record: Record, periods: list[float]) -> "Mending":
+        return cls(Adjustment.learn(record, False, [period for period in periods if len(record) >= 2 * period]))
+
+    def find(self, history: Record, shift: int, origins: np.ndarray) -> list[Breaks]:
+        """Return the breaks before each origin, found from the values before it alone."""
+        anomalies = self.cycles.apply(history.values, np.arange(len(history)) + shift)
+        return [find_breaks(anomalies[:origin]) for origin in origins]
+
+
+def mended(history: Record, breaks: Breaks) -> Record:
+    """Return the history, as far as the breaks were looked for, without them."""
+    if not breaks.corrections.any():
+        return history
+    return replace(history, values=history.values[: len(breaks.corrections)] + breaks.corrections)
