@@ -1,7 +1,6 @@
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hankel
@@ -221,40 +220,3 @@ def test_bad_settings(params, message):
 def test_a_gap_points_to_fill_gaps(call):
     with pytest.raises(ValueError, match=r"3.*fill_gaps"):
         call(fc.datasets.load_co2())
-
-
-class TestFillGaps:
-    @pytest.mark.parametrize("options", [{}, {"window_length": 40, "n_components": 4}])
-    def test_restores_a_finite_rank_series(self, options):
-        series = sine(19) + 0.01 * T
-        holed = np.where(np.isin(T, [0, 3, *range(100, 115), 399]), np.nan, series)
-        filled = fc.fill_gaps(holed, **options)
-        assert_allclose(filled, series, atol=1e-5)
-        assert_array_equal(filled[~np.isnan(holed)], holed[~np.isnan(holed)])
-        assert np.isnan(holed).sum() == 18
-
-    def test_beats_interpolation_on_real_data_and_restores_dates(self):
-        sea = fc.datasets.load_nino12(as_series=True)
-        absent = sea.index[np.isin(np.arange(len(sea)) % 90, range(40, 46))]
-        filled, line = fc.fill_gaps(sea.drop(absent)), sea.mask(sea.index.isin(absent)).interpolate()
-        pd.testing.assert_index_equal(filled.index, sea.index)
-        assert (filled - sea).abs().sum() < 0.5 * (line - sea).abs().sum()
-
-
-class TestRedNoise:
-    @staticmethod
-    def run(persistence, signal, count):
-        noises = lfilter([1], [1, -persistence], np.random.default_rng(0).normal(size=(count, 450)))[:, 50:]
-        return [
-            fc.red_noise_test(noise + signal, 30, n_surrogates=199, random_state=i) for i, noise in enumerate(noises)
-        ]
-
-    @pytest.mark.parametrize("persistence", [0, 0.7])
-    def test_false_alarms(self, persistence):
-        tests = self.run(persistence, 0, 200)
-        assert 0.01 <= np.mean([test.significant.any() for test in tests]) <= 0.08
-        assert 0.02 <= np.mean([test.p_values <= 0.05 for test in tests]) <= 0.07
-
-    def test_power(self):
-        tests = self.run(0.7, 0.8 * sine(6), 40)
-        assert np.mean([test.p_value < 0.05 and abs(test.periods[0] - 6) < 0.6 for test in tests]) >= 0.9

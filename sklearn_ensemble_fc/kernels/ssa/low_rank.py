@@ -21,3 +21,18 @@ def smooth(series: np.ndarray, window: int, rank: int, memory: int) -> np.ndarra
     """Reconstruct series (rows, N) from the `rank` leading components of the basis that they share."""
     vectors = leading_vectors(series[None], window, rank, memory)[0]
     return Trajectories(series, window, centred=False).reconstruct(vectors, [list(range(rank))], chunk=4)[:, 0]
+
+
+def settle_gaps(
+    start: np.ndarray, gaps: np.ndarray, window: int, rank: int, max_iter: int, tol: float, memory: int
+) -> np.ndarray:
+    """Replace the values in the gaps by their reconstruction, until none moves by more than `tol`."""
+    filled = start.copy()
+    for _ in range(max_iter):
+        # Centring on the filled mean, not the observed one, lets an exact sine be found with two components.
+        centre = filled.mean()
+        estimate = centre + smooth(filled[None] - centre, window, rank, memory)[0, gaps]
+        moved, filled[gaps] = np.abs(estimate - filled[gaps]).max(), estimate
+        if moved <= tol:
+            break
+    return filled
