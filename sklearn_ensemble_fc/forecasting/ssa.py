@@ -48,12 +48,12 @@ class SSAForecaster(Forecaster):
     ----------
     window_length_, n_components_ : int
         The best setting.
-    settings_ : dict from (window_length, n_components) to int
-        How many of the bootstraps use each setting. Those that did nearly as well as the best take part.
     roots_ : ndarray of complex
         The best setting's roots, after the guard on their growth.
-    validation_losses_ : dict from (window_length, n_components) to float
-        The mean absolute error of each setting that was tried, after any logarithm. Empty if both were given.
+    validation_results_ : dict of ndarray
+        For each setting tried: its "window_length", "n_components" and "loss" (the mean absolute error after any
+        logarithm, or NaN if there was no choice), and the "n_bootstraps" that use it. Settings that did nearly as well
+        as the best take part.
 
     Examples
     --------
@@ -95,15 +95,15 @@ class SSAForecaster(Forecaster):
         values = self._adjusted(record)[observed[0] : observed[-1] + 1]
         gaps = np.isnan(values)
         values = bridge_gaps(values, LONGEST_MEMORY) if gaps.any() else values
-        self.settings_ = self._choose_settings(values, gaps)
-        self.window_length_, self.n_components_ = best = next(iter(self.settings_))
-        vectors = {setting: _bases(values[None], setting)[0] for setting in self.settings_}
-        self.roots_ = stable_roots(vectors[best], len(values))
-        self.central_model_ = SignalAndNoise.fit(values, gaps, vectors[best], self.method, None)
+        counts = self._choose_settings(values, gaps)
+        vectors = {setting: _bases(values[None], setting)[0] for setting in counts}
+        best = vectors[self.window_length_, self.n_components_]
+        self.roots_ = stable_roots(best, len(values))
+        self.central_model_ = SignalAndNoise.fit(values, gaps, best, self.method, None)
         rng = make_rng(self.random_state)
         self.models_ = [
             SignalAndNoise.fit(values, gaps, resampled, self.method, rng)
-            for setting, count in self.settings_.items()
+            for setting, count in counts.items()
             for resampled in _bases(bootstrap(values, vectors[setting], count, rng), setting)
         ]
 
@@ -134,14 +134,21 @@ class SSAForecaster(Forecaster):
         return self.adjustment_.curve(record.values) - self.centre_
 
     def _choose_settings(self, values: np.ndarray, gaps: np.ndarray) -> dict[Setting, int]:
-        settings = list_settings(len(values), self.window_length, self.n_components)
-        self.validation_losses_ = {}
-        if len(settings) == 1:
-            return {settings[0]: self.n_bootstraps}
-        horizon = min(self.horizon or len(values) // 10, LONGEST_VALIDATION)
-        losses = validation_losses(values, gaps, settings, self.method, horizon, working_bytes())
-        self.validation_losses_ = dict(zip(settings, losses.tolist()))
-        return share_out(settings, losses, values.std(), self.n_bootstraps)
+        """Find the best setting, and return how many bootstraps use each."""
+        settings, losses = list_settings(len(values), self.window_length, self.n_components), np.full(1, np.nan)
+        if len(settings) > 1:
+            horizon = min(self.horizon or len(values) // 10, LONGEST_VALIDATION)
+            losses = validation_losses(values, gaps, settings, self.method, horizon, working_bytes())
+        windows, ranks = map(np.array, zip(*settings))
+        best, counts = share_out(ranks, losses, values.std(), self.n_bootstraps)
+        self.window_length_, self.n_components_ = settings[best]
+        self.validation_results_ = {
+            "window_length": windows,
+            "n_components": ranks,
+            "loss": losses,
+            "n_bootstraps": counts,
+        }
+        return {setting: count for setting, count in zip(settings, counts) if count}
 
     @property
     def _memory(self) -> int:

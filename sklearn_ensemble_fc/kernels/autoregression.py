@@ -58,7 +58,7 @@ def fit_autoregression(series: np.ndarray, most: int, rng: np.random.Generator |
         coefficients[1:2] += (1 + 3 * np.clip(coefficients[1:].sum(), -1, 1)) / len(rows)
     intercept, lagged = coefficients[0], coefficients[1:]
     largest = np.abs(np.roots(np.append(1, -lagged))).max(initial=1)
-    weights = (lagged / largest ** np.arange(1, size))[::-1]
+    weights = (lagged / largest ** np.arange(1, size))[::-1].copy()
     return Autoregression(float(intercept + centre * (1 - weights.sum())), weights, shocks)
 
 

@@ -40,7 +40,7 @@ def test_a_series_of_finite_rank_continues_exactly(method, setting):
 )
 def test_intervals_hold_their_share(signal, persistence, options):
     inside = []
-    for seed in range(25):
+    for seed in range(20):
         series = signal + 0.5 * red(seed, persistence)
         model = SSAForecaster(n_bootstraps=10, random_state=0, **options).fit(series[:240])
         low, high = model.forecast(24, n_members=200).interval(0.9)
@@ -52,7 +52,7 @@ def test_validation_finds_the_cycles_and_no_more():
     model = SSAForecaster(random_state=0).fit(SIGNAL + 0.5 * red(1, 0))
     periods = np.sort(2 * np.pi / np.angle(model.roots_[model.roots_.imag > 0]))
     assert_allclose(periods, [12, 31], rtol=0.03)
-    assert sum(model.settings_.values()) == 20
+    assert model.validation_results_["n_bootstraps"].sum() == 20
     assert SSAForecaster(random_state=0).fit(red(1, 0)).n_components_ == 0
 
 

@@ -30,7 +30,7 @@ from ...results.decomposition import Decomposition, dated
 from ...series.layout import RowLayout, check_layout
 from ...series.reading import read_series
 from ...series.record import Record
-from ..base import prepare_rows, unmask
+from ..base import is_clean, prepare_rows, unmask
 from .channels import Channels
 from .embedding import Embedding
 from .extrapolation import continue_signal
@@ -322,8 +322,11 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         return np.array([f"{group}_{name}" for group in groups for name in names], dtype=object)
 
     def _check_rows(self, X: Any, reset: bool) -> np.ndarray:
-        X = validate_data(self, unmask(X), dtype=np.float64, reset=reset, ensure_all_finite=False)
-        if not np.isfinite(X).all():
+        clean = is_clean(X, 2)
+        X = validate_data(
+            self, unmask(X), dtype=np.float64, reset=reset, skip_check_array=clean, ensure_all_finite=False
+        )
+        if not clean and not np.isfinite(X).all():
             row, column = np.argwhere(~np.isfinite(X))[0]
             raise ValueError(
                 f"X has NaN or infinity in row {row}, column {column}. SSA needs complete rows: fill a gap first "

@@ -34,7 +34,7 @@ def basis_of(roots: np.ndarray, window: int) -> np.ndarray:
         return np.empty((window, 0))
     terms = modes(roots, window)
     left, values, _ = np.linalg.svd(np.hstack([terms.real, terms.imag]), full_matrices=False)
-    return left[:, : np.count_nonzero(values[: len(roots)] > 1e-12 * values[0])]
+    return left[:, : np.count_nonzero(values[: len(roots)] > 1e-12 * values[0])].copy()
 
 
 @dataclass(frozen=True, eq=False)

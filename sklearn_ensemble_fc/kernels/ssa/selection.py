@@ -1,7 +1,6 @@
 """Choosing the window and the rank of an SSA forecast, by forecasting the end of the series from its beginning."""
 
 import itertools
-from collections import Counter
 
 import numpy as np
 
@@ -54,11 +53,10 @@ def validation_losses(
     return totals / count if count else np.full(len(settings), np.nan)
 
 
-def share_out(settings: list[Setting], losses: np.ndarray, deviation: float, count: int) -> dict[Setting, int]:
-    """Share `count` models among the settings, the best first. With only rounding to go by, the simplest is best."""
-    ranks = np.array([rank for _, rank in settings])
+def share_out(ranks: np.ndarray, losses: np.ndarray, deviation: float, count: int) -> tuple[int, np.ndarray]:
+    """Return the best setting, and how many of `count` models each gets. Among exact ones, the simplest is best."""
     losses = np.fmax(losses, 1e-6 * deviation or 1) * (1 + RANK_PENALTY * ranks)
     order = np.argsort(losses, kind="stable")
     weights = np.exp((1 - losses[order] / losses.min()) / DOUBT).cumsum()
     places = np.searchsorted(weights / weights[-1], np.arange(count) / count)
-    return dict(Counter(settings[index] for index in order[places]))
+    return int(order[0]), np.bincount(order[places], minlength=len(losses))
