@@ -11,6 +11,7 @@ from .estimators.local_poly import LocalPolyRegressor
 from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
 from .forecasting.auto.forecaster import AutoForecaster
+from .forecasting.climatology import ClimatologyForecaster
 from .forecasting.regression import RegressionForecaster
 from .forecasting.series_forecaster import SeriesForecaster
 from .forecasting.ssa import SSAForecaster
@@ -39,6 +40,7 @@ __all__ = [
     "AutoForecaster",
     "Backtest",
     "BacktestCollection",
+    "ClimatologyForecaster",
     "Comparison",
     "Crossing",
     "Decomposition",
