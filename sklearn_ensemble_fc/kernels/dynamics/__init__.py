@@ -1,0 +1,1 @@
+"""What a series shows of the system behind it: embeddings, surrogates and cross maps."""
