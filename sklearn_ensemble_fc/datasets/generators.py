@@ -73,6 +73,28 @@ def make_mackey_glass(
     return _observe(x[back::substeps][discard : discard + n_samples], noise, random_state)
 
 
+def make_coupled_logistic(
+    n_samples: int = 500,
+    *,
+    coupling: tuple[float, float] = (0.1, 0.0),
+    noise: float = 0.0,
+    discard: int = 100,
+    random_state: Seed = None,
+) -> np.ndarray:
+    """Iterate two chaotic logistic maps from (0.4, 0.2), and return x and y as the columns of an array.
+
+    With `coupling` (a, b), ``x[t+1] = x (3.8 - 3.8 x - b y)`` and ``y[t+1] = y (3.7 - 3.7 y - a x)``. So by default x
+    drives y, and y does not drive x. The other parameters are those of :func:`make_henon`.
+    """
+    on_y, on_x = (check_scalar(strength, "coupling", Real, min_val=0, max_val=0.15) for strength in coupling)
+    states = [(0.4, 0.2)]
+    for _ in range(_length(n_samples, discard) - 1):
+        x, y = states[-1]
+        states.append((x * (3.8 - 3.8 * x - on_x * y), y * (3.7 - 3.7 * y - on_y * x)))
+    rng = make_rng(random_state)
+    return np.column_stack([_observe(list(values), noise, rng) for values in zip(*states[discard:])])
+
+
 def _runge_kutta(velocity: Callable[..., tuple[float, ...]], state: list[float], dt: float) -> list[float]:
     slopes = [velocity(*state)]
     for share in (0.5, 0.5, 1.0):
