@@ -15,6 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc.forecasting.support import Tail
 
 SERIES = fc.datasets.load_nino12(as_series=True)[:84]
 X, Y = fc.make_windows(SERIES, 6, 2)
@@ -53,6 +54,7 @@ def estimators():
         "forecaster": fc.SeriesForecaster(analogs, 3, **options).fit(SERIES.tz_localize("America/Lima")),
         "differenced": fc.SeriesForecaster(pipeline, 6, block=2, difference=True, log=True).fit(SERIES.to_period()),
         "ssa_channels": fc.SSADecomposer(3, 2, layout=fc.RowLayout(3, n_past=1), rotation="esprit").fit(X),
+        "tail": Tail(25.0, -1, 0.5),  # an AutoForecaster has one only on a long record
         "auto": fc.AutoForecaster(3, random_state=0).fit(SERIES),
     }
 
@@ -69,6 +71,7 @@ def forecasters():
     cases["joint"] = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, **joint), OCEAN
     cases["driven"] = fc.SeriesForecaster(fc.AnalogForecaster(), 2, **driven), OCEAN
     cases["regression"] = fc.RegressionForecaster(3, random_state=0, **driven), OCEAN
+    cases["climatology"] = fc.ClimatologyForecaster(anomaly=True, window=1), SERIES
     cases["ssa_forecaster"] = fc.SSAForecaster(12, 2, method="vector", n_bootstraps=3, random_state=0), SERIES
     cases |= {
         f"auto_{name}": (fc.AutoForecaster(3, random_state=0, **options), series)
@@ -86,6 +89,7 @@ def _records():
     yield "trending", growth, {}
     yield "gappy", SERIES.mask(np.arange(84) % 5 == 2), {}
     yield "bounded", sunspots.iloc[:200], {"bounds": (0, None)}
+    yield "counts", pd.Series(rng.poisson(np.maximum(SERIES - 22, 0)), SERIES.index), {}
     yield "long_season", pd.Series(year, pd.date_range("2001-01-01", periods=len(days))), {}
 
 
@@ -120,13 +124,14 @@ def build():
     return estimators() | forecasters() | results()
 
 
-# What to compare, of the results that only hold numbers.
+# What to compare, of the objects that only hold numbers.
 ATTRIBUTES = {
     fc.Comparison: ("difference", "interval", "p_value"),
     fc.Crossing: ("probabilities", "cumulative"),
     fc.OneStepErrors: ("values", "autocorrelation", "p_value"),
     fc.Reliability: ("probabilities", "frequencies", "counts"),
     fc.ROCCurve: ("false_alarm_rates", "hit_rates", "area"),
+    Tail: ("start", "sign", "factor"),
     fc.Roots: ("values", "amplitudes", "periods"),
 }
 
