@@ -153,3 +153,25 @@ def test_a_failed_refit_leaves_the_old_model():
     with pytest.raises(ValueError, match="at least 20"):
         model.fit(SUNSPOTS[None, :10])
     assert_array_equal(model.transform(SUNSPOTS[None]), before)
+
+
+LONG = np.arange(400)
+CURVES = {
+    "boom and bust": 0.1 * LONG + 30 * np.exp(-(((LONG - 250) / 25) ** 2)),
+    "saturation": 50 / (1 + np.exp((200 - LONG) / 15)),
+}
+
+
+@pytest.mark.parametrize("window", [None, 130, 60])
+@pytest.mark.parametrize("curve", CURVES)
+def test_a_curved_trend_stays_whole(window, curve):
+    season, noise = np.sin(2 * np.pi * LONG / 12), 0.3 * np.random.default_rng(0).normal(size=400)
+    parts = SSADecomposer(window, groups="auto").fit_decompose(CURVES[curve] + season + noise)
+    assert np.round(list(parts.periods.values())).tolist() == [12]
+    assert np.std(parts["trend"] - CURVES[curve]) < 0.05 * CURVES[curve].std()
+
+
+@pytest.mark.parametrize("period", [66, 100])
+def test_a_slow_cycle_on_a_curve_stays_a_cycle(period):
+    series = np.exp(LONG / 150) + 3 * np.sin(2 * np.pi * LONG / period) + np.random.default_rng(0).normal(size=400)
+    assert_allclose(list(SSADecomposer(groups="auto").fit_decompose(series).periods.values()), [period], rtol=0.03)

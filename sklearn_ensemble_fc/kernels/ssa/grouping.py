@@ -8,6 +8,8 @@ from ..spectra import peak_frequency, periodogram, red_continuum, red_shape
 from .hankel import diagonal_lengths, w_correlation
 
 FALSE_ALARM = 0.002  # the nominal chance that noise alone gives a group; the rough noise estimate makes it larger
+FEW_CYCLES = 16  # in the record; with no more, a wave may be a bend of the trend
+PROMINENCE = 3.0  # a slow pair must have this many times the power of the valley before it, and a lone one its square
 
 
 def grouped(groups: dict[str, list[int]]) -> list[int]:
@@ -19,7 +21,8 @@ def find_groups(series: np.ndarray, parts: np.ndarray, window: int) -> dict[str,
     """Group the elementary components `parts` (rows, components, N) of `series` (rows, N).
 
     A component is signal if it has more power than the noise at its frequency could give. Slow signal is the trend.
-    The rest is joined into oscillations, the strongest first, by frequency and w-correlation.
+    The rest is joined into oscillations, the strongest first, by frequency and w-correlation, unless it only bends
+    the trend.
     """
     length, n_parts = series.shape[1], parts.shape[1]
     window = min(window, length - window + 1)
@@ -49,9 +52,26 @@ def find_groups(series: np.ndarray, parts: np.ndarray, window: int) -> dict[str,
     _, cluster = connected_components(linked[np.ix_(fast, fast)], directed=False)
     trend, cycles = np.flatnonzero(signal & slow).tolist(), []
     for members in (fast[cluster == label] for label in np.unique(cluster)):
-        if len(members) == 1 and frequency[members[0]] < 2 * slow_limit:  # an oscillation would come as a pair
+        lone = len(members) == 1  # an oscillation would come as a pair
+        own = peak_frequency(parts[:, members].sum(axis=1))
+        bend = own * length <= FEW_CYCLES and _prominence(series, own) < PROMINENCE ** (1 + lone)
+        if bend or (lone and own < 2 * slow_limit):
             trend += members.tolist()
         else:
             cycles.append(members.tolist())
     cycles.sort(key=lambda members: -density[members].sum())
     return {"trend": sorted(trend)} | {f"oscillation_{rank}": members for rank, members in enumerate(cycles, 1)}
+
+
+def _prominence(series: np.ndarray, frequency: float) -> float:
+    """Return the power of series (rows, N) at a frequency, over the least between there and the trend.
+
+    A cycle is a peak with a valley before it. The waves that make up a curved trend lie on one falling slope.
+    """
+    length = series.shape[1]
+    parabolas = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 3))[0]
+    grid, power = periodogram(series - series @ parabolas @ parabolas.T, taper=True, padding=4)
+    power = power.sum(axis=0)
+    peak = np.interp(frequency, grid, power)
+    valley = power[(grid > min(frequency / 2, 2 / length)) & (grid < frequency)].min(initial=peak)
+    return float(peak / max(valley, 1e-300))
