@@ -26,7 +26,7 @@ from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means, count_for_share, fix_signs
 from ..kernels.scores import energy_values
 from ..results.joint import join_labels, split_labels, widths_of
-from .base import prepare_rows, unmask
+from .base import is_clean, prepare_rows, unmask
 
 SCORE_DRAWS = 500
 LISTED_OUTCOMES = 100_000  # up to this many, unique draws come from a list of all outcomes
@@ -99,7 +99,9 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
 
     def _fit(self, X: Any, sample_weight: Any) -> None:
         X = prepare_rows(X, "Give one member a row. To forecast a series, see make_windows and SeriesForecaster.")
-        X = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        X = validate_data(
+            self, X, dtype=np.float64, ensure_min_samples=2, skip_check_array=is_clean(X, 2) and len(X) > 1
+        )
         check_magnitude(X, "X", training=True)
         self._refuse_outside_bounds(X)
         if is_count(self.n_components) and (self.n_components or 0) > min(X.shape):
@@ -215,7 +217,8 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
 
     def _check_members(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, unmask(split_labels(X, self._labels)[0]), dtype=np.float64, reset=False)
+        X = unmask(split_labels(X, self._labels)[0])
+        X = validate_data(self, X, dtype=np.float64, reset=False, skip_check_array=is_clean(X, 2))
         check_magnitude(X, "X")
         return X
 

@@ -101,7 +101,8 @@ def panel_charts(panels: dict[str, Callable[[Any], Any]], axes: Any, columns: in
 def crossing_chart(index: Any, cumulative: np.ndarray, ax: Any) -> Any:
     ax = one_axes(ax)
     ax.plot(drawable(index), cumulative, drawstyle="steps-post", color=_next_color(ax), gid="forecast")
-    ax.set(ylabel="Chance of a crossing by then", ylim=(0, 1.02))
+    highest = [line.get_ydata()[-1] for line in ax.lines if line.get_gid() == "forecast"]
+    ax.set(ylabel="Chance of a crossing by then", ylim=(0, 1.02 * np.clip(1.2 * max(highest), 0.1, 1)))
     percent_ticks(ax.yaxis)
     label_time(ax, index)
     return ax

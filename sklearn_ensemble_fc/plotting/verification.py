@@ -83,9 +83,10 @@ def reliability_chart(probabilities: np.ndarray, frequencies: np.ndarray, counts
     ax = _square_axes(ax, "Forecast probability", "Observed frequency", "Reliable")
     ax.axhline(np.average(frequencies, weights=counts), color=GREY, linestyle=":", label="Base rate")
     ax.plot(probabilities, frequencies, "o-", color=BLUE, label="Forecasts (count)")
+    look = {"ha": "center", "fontsize": "small", "bbox": {"color": "white", "pad": 0.5}}
     for x, y, count in zip(probabilities, frequencies, counts):
         offset = (0, -14 if y > 0.5 else 7)  # towards the middle, so that it stays inside the axes
-        ax.annotate(str(count), (x, y), xytext=offset, textcoords="offset points", ha="center", fontsize="small")
+        ax.annotate(str(count), (x, y), xytext=offset, textcoords="offset points", **look)
     add_legend(ax)
     return ax
 

@@ -18,7 +18,7 @@ from ..series.record import Record
 from ..series.rows import sorted_labels
 from ..series.tables import as_table
 from .leads import UNKNOWN, Leads, Reduction
-from .past import FEWEST_CYCLES, Past
+from .past import Past
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Setting(Versioned):
 
     @classmethod
     def of(cls, steps: Any, history: Record | None, periods: list[float], grid: Grid | None = None) -> "Setting":
-        name = next(iter(grid.attrs), None) if grid else None
+        name = next(iter(grid.attrs), None) if grid else None  # of an ensemble that came from xarray
         if history is not None:
             name, grid = history.name if name is None else name, grid or history.grid
         return cls(steps, Leads.of_steps(len(steps)), history, tuple(periods), name, grid)
@@ -112,7 +112,7 @@ class Setting(Versioned):
                 "the edges yourself, or pass history= to Forecast. Add or scale forecasts before aggregating them."
             )
         # "Normal" means normal for the time of year, whether or not the model has a season.
-        natural = [p for p in self.history.calendar.natural_periods() if len(self.history) >= FEWEST_CYCLES * p][-1:]
+        natural = [p for p in self.history.calendar.natural_periods() if len(self.history) > p][-1:]
         own = [period for period in self.periods if not np.isclose(period, natural, rtol=0.01).any()]
         return Past(self.history, tuple(sorted(own + natural)))
 

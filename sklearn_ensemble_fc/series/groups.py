@@ -29,7 +29,7 @@ def whole_groups(calendar: Calendar, n_steps: int, frequency: Any) -> tuple[np.n
     whole = (starts < stops) & (stops <= n_steps)
     opening = _sizes(times[1:2], offset, label="left").index[0]
     if opening != sizes.index[0]:  # labelled by its last day, as with "ME": the edge is the last day of the one before
-        opening += datetime.timedelta(days=1)
+        opening += datetime.timedelta(days=1) if times.dtype == object else require("pandas", "pandas").DateOffset(1)
     whole[0] &= times[0] < opening
     labels = sizes.index[whole]
     return starts[whole], stops[whole], labels.to_period(offset) if periodic else labels
@@ -58,7 +58,7 @@ def place_in_season(calendar: Calendar, period: float, steps: np.ndarray) -> tup
         days, dates = (times[1] - times[0]) / DAY, require("pandas", "pandas").DatetimeIndex(times[2:])
         for name, length, places in (
             ("month", YEAR, dates.month),
-            ("weekday", 7, dates.weekday),
+            ("weekday", 7, dates.day_of_week),
             ("hour", 1, dates.hour),
         ):
             if abs(days / length - 1) < 0.05:

@@ -46,8 +46,8 @@ def backtest(
         such as `TimeSeriesSplit` gives the first test position of each split, and the values to fit to.
     refit : bool, default=False
         Fit again at every origin. Otherwise fit once, before the first.
-    future : None, "climatology" or function, default=None
-        The `known` columns over each horizon. None takes them as they were observed, which flatters if they are
+    future : "observed", "climatology", function or None, default=None
+        The `known` columns over each horizon. By default they are as observed, which flatters if they are
         weather. "climatology" takes them from past years. A function is given the origin's date, and returns a
         `future` for `forecast`, such as the weather forecast that was issued then.
     n_members : int, default=500
@@ -79,18 +79,16 @@ def backtest(
     if not refit:
         model.fit(record.part(chosen[0].start, chosen[0].stop))
         chosen = [origin._replace(start=chosen[0].start) for origin in chosen]
-    tasks = [
-        (model, record, origin, refit, future_at(future, record, origin.position), horizon, n_members, seed)
-        for origin in chosen
-    ]
+    futures = [future_at(future, record, origin.position, horizon) for origin in chosen]
+    tasks = [(model, record, origin, refit, own, horizon, n_members, seed) for origin, own in zip(chosen, futures)]
     results = run_tasks(_replay, tasks, n_jobs, progress, "origin")
-    return gather(record, [origin.position for origin in chosen], results, model)
+    return gather(record, {origin.position: result for origin, result in zip(chosen, results)}, model)
 
 
-def future_at(future: Any, record: Record, position: int) -> Any:
-    """Return what was said of the known columns at one origin, or None if they are to be taken as observed."""
-    if isinstance(future, str) and future == "observed":
-        return None
+def future_at(future: Any, record: Record, position: int, horizon: int) -> Any:
+    """Return the `future` to forecast with from one origin."""
+    if future is None or (isinstance(future, str) and future == "observed"):
+        return record.part(position, position + horizon) if record.having("known") else None
     return future(record.calendar.labels(np.array([position]))[0]) if callable(future) else future
 
 
@@ -100,8 +98,6 @@ def _replay(
     """Forecast from one origin, with its own seed. Return the members and the model's seasons, or a gap's error."""
     if refit:
         model = clone(model).fit(record.part(origin.start, origin.stop))
-    if future is None and record.having("known"):
-        future = record.part(origin.position, origin.position + horizon)
     history, rng = record.part(0, origin.position), np.random.default_rng([seed, origin.position])
     try:
         return model._members(history, -origin.start, horizon, n_members, rng, future), model.periods_
@@ -109,21 +105,21 @@ def _replay(
         return error
 
 
-def gather(record: Record, positions: list[int], results: list[Any], model: Any) -> Any:
+def gather(record: Record, results: dict[int, Any], model: Any) -> Any:
     """Verify what `_replay` gave at each origin, leaving out those where it gave an error."""
-    failed = [result for result in results if isinstance(result, Exception)]
+    failed = [result for result in results.values() if isinstance(result, Exception)]
     if len(failed) == len(results):
         raise failed[0]
     if failed:
         warn(f"{len(failed)} of {len(results)} origins were left out. The first: {failed[0]}", SkippedWarning, 3)
-    kept = [row for row, result in enumerate(results) if not isinstance(result, Exception)]
+    kept = sorted(position for position, result in results.items() if not isinstance(result, Exception))
     replays, periods = BacktestCollection(), results[kept[-1]][1]
     for place, column in enumerate(record.having("target")):
         series = record.alone(column)
         # The series decides, so that all models meet one climatology. A season too faint to find may still be given.
         past = Past(series, tuple(find_periods(series) or periods))
-        members = np.array([results[row][0][place] for row in kept])
-        replays[column.name] = Backtest._against(past, np.array(positions)[kept], members)
+        members = np.array([results[position][0][place] for position in kept])
+        replays[column.name] = Backtest._against(past, np.array(kept), members)
     target = getattr(model, "target", None)
     return (
         replays if len(replays) > 1 or (np.iterable(target) and not isinstance(target, str)) else replays[record.name]
