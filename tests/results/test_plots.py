@@ -10,6 +10,7 @@ SEA = fc.datasets.load_nino12(as_series=True)[:200]
 MODEL = fc.SeriesForecaster(fc.AnalogForecaster(), 12, random_state=0).fit(SEA)
 PARTS = fc.SSADecomposer(36, 8, groups="auto").fit_decompose(SEA)
 BACKTEST = fc.backtest(MODEL, SEA, 3, origins=4)
+FORECAST = MODEL.forecast(12)
 PLOTS = {
     "fan": (MODEL.forecast(6).plot, 1),
     "one lead": (MODEL.forecast(1).plot, 1),
@@ -23,6 +24,14 @@ PLOTS = {
     "periodogram": (PARTS.plot_periodogram, 1),
     "red noise": (fc.red_noise_test(SEA, n_surrogates=50, random_state=0).plot, 1),
     "backtest": (BACKTEST.plot, 3),
+    "backtest of a total": (BACKTEST.aggregate("sum").plot, 3),
+    "past forecasts": (BACKTEST.plot_forecasts, 1),
+    "reliability": (BACKTEST.reliability(23).plot, 1),
+    "ROC": (BACKTEST.roc(23).plot, 1),
+    "errors": (fc.backtest(MODEL, SEA[:50], 1, origins="all", n_members=9).one_step_errors().plot, 2),
+    "crossing": (FORECAST.first_crossing(25).plot, 1),
+    "exceedance": (FORECAST[0].plot_exceedance, 1),
+    "panels": (fc.ForecastCollection({"a": FORECAST, "b": FORECAST}).plot, 2),
 }
 
 
@@ -45,3 +54,61 @@ def test_the_fan_chart_shows_the_median_on_real_dates(series):
     assert_allclose(lines["Median"], np.c_[dates.date2num(pd.DatetimeIndex(SEA.index[190:196])), forecast.median()])
     assert_allclose(lines["Observed"][:, 1], SEA[190:196])
     assert ax.get_ylabel() == SEA.name
+
+
+def lines_of(ax):
+    return {line.get_label(): line for line in ax.lines}
+
+
+def test_outcomes_are_matched_by_date_and_many_become_a_line():
+    model = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2).fit(SEA[:120])
+    few, many = (lines_of(model.forecast(leads).plot(observed=SEA[::-1]))["Observed"] for leads in (6, 60))
+    assert_allclose(many.get_ydata(), SEA[120:180])
+    assert [(line.get_marker(), line.get_linestyle()) for line in (few, many)] == [("o", "None"), ("None", "-")]
+    with pytest.raises(ValueError, match="none falls"):
+        model.forecast(6).plot(observed=SEA[:6])
+
+
+def test_two_forecasts_overlay_in_their_own_colours():
+    ax = FORECAST.plot(label="Analogs", history=5)
+    (FORECAST + 1).plot(ax, label="Warmer", history=0)
+    FORECAST.plot(ax, label="Third", color="purple", levels=[], history=5)
+    lines = lines_of(ax)
+    assert len({lines[name].get_color() for name in ("Analogs", "Warmer", "History")}) == 3
+    assert lines["Third"].get_color() == "purple"
+    assert_allclose(lines["History"].get_ydata(), SEA[-5:])
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert (legend.count("History"), legend.count("Warmer, 90%")) == (1, 1)
+    assert len(lines_of(FORECAST.plot())["History"].get_ydata()) == 36
+
+
+def test_an_aggregate_is_drawn_after_its_own_kind():
+    quarters = lines_of(FORECAST.aggregate("mean", "QS").plot(history=8))
+    assert_allclose(quarters["History"].get_ydata(), SEA.resample("QS").mean()[-9:-1])  # the last is not whole
+    assert_allclose(
+        lines_of(FORECAST.aggregate("max", 3).plot(history=2))["History"].get_ydata(),
+        [SEA[-6:-3].max(), SEA[-3:].max()],
+    )
+    winter = FORECAST[3:6].aggregate("sum")
+    winters = SEA.rolling(3).sum()[SEA.index.month == 2][1:]
+    assert_allclose(lines_of(winter.plot(history=16))["History"].get_ydata(), winters)
+    curves = lines_of(winter.plot_exceedance())
+    assert_allclose(curves["Climatology"].get_xydata(), np.c_[np.arange(1, 17) / 17, np.sort(winters)[::-1]])
+    assert_allclose(np.interp(0.1, *curves["Forecast"].get_data()), winter.exceedance(0.1), rtol=0.01)
+    with pytest.raises(ValueError, match="aggregate"):
+        FORECAST.plot_exceedance()
+
+
+def test_a_collection_is_drawn_as_titled_panels():
+    early = fc.SeriesForecaster(fc.AnalogForecaster(), 12).fit(SEA[:100]).forecast(4)
+    axes = fc.ForecastCollection({"a": early, "b": 2 * early}).plot(observed={"a": SEA, "b": 2 * SEA})
+    assert [ax.get_title("left") for ax in axes] == ["a", "b"]
+    assert_allclose(lines_of(axes[1])["Observed"].get_ydata(), 2 * SEA[100:104])
+    assert len(axes[0].figure.legends) == 1
+    with pytest.raises(ValueError, match="Choose some"):
+        fc.ForecastCollection(dict.fromkeys(range(99), early)).plot()
+
+
+def test_the_reliability_diagram_shows_its_counts():
+    table = BACKTEST.reliability(23)
+    assert [int(text.get_text()) for text in table.plot().texts] == table.counts.tolist()

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import forecast_many
@@ -64,3 +65,56 @@ def test_one_bad_series_is_named_and_loses_no_other(bad):
 def test_bad_tables(data, message):
     with pytest.raises(ValueError, match=message):
         forecast_many(MODEL, data, 2)
+
+
+def river(seed):
+    rain = np.random.default_rng(seed).normal(size=72)
+    return pd.DataFrame({"flow": 5 * rain + np.random.default_rng(9).normal(0, 0.1, 72), "rain": rain}, SEA.index[:72])
+
+
+RIVERS = {"up": river(0), "down": river(1)}
+WITH_RAIN = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, target="flow", known=["rain"], random_state=0)
+AHEAD = {name: pd.DataFrame({"rain": [rain] * 2}, SEA.index[72:74]) for name, rain in (("down", 2.0), ("up", -1.0))}
+
+
+def as_long(frames):
+    return pd.concat(frames, names=["site", "month"]).reset_index()
+
+
+@pytest.mark.parametrize(
+    ("future", "means"),
+    [
+        (AHEAD, [-5, 10]),
+        (as_long(AHEAD), [-5, 10]),
+        (AHEAD["down"], [10, 10]),
+        ({"rain": [2, 2]}, [10, 10]),
+        ([as_long(AHEAD), as_long(AHEAD).assign(rain=0.0)], [-2.5, 5]),
+        ({"up": list(AHEAD.values()), "down": AHEAD["up"]}, [2.5, -5]),
+        ("climatology", [5 * frame["rain"][::12].mean() for frame in RIVERS.values()]),
+    ],
+)
+def test_each_series_follows_its_own_future(future, means):
+    forecasts = forecast_many(WITH_RAIN, as_long(RIVERS), 2, future=future, id_column="site", n_members=60)
+    assert_allclose([forecasts[name].mean()[0] for name in RIVERS], means, atol=0.4)
+
+
+def test_a_series_with_no_future_is_named():
+    with pytest.raises(ValueError, match=r"Series 'down'.*future"):
+        forecast_many(WITH_RAIN, RIVERS, 2, future={"up": AHEAD["up"]})
+    with pytest.raises(ValueError, match="no known columns"):
+        forecast_many(MODEL, DATA, 2, future=AHEAD)
+
+
+def test_several_targets_to_a_series():
+    model = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, target=["flow", "rain"], random_state=0)
+    forecasts = forecast_many(model, RIVERS, 2, n_members=9)
+    table = forecasts.to_frame([0.5]).set_index(["unique_id", "target", "ds"])
+    assert_array_equal(table["mean"].to_numpy()[6:], forecasts["down"]["rain"].mean())
+    assert table.index[6] == ("down", "rain", SEA.index[72])
+    assert_array_equal(forecasts.total()["rain"].members, sum(own["rain"].members for own in forecasts.values()))
+    assert_array_equal(forecasts.to_xarray()["flow"].sel(series="up"), forecasts["up"]["flow"].members)
+
+
+def test_a_search_is_run_for_each_series():
+    search = GridSearchCV(MODEL, {"period": [None, 12]}, cv=TimeSeriesSplit(2, test_size=6))
+    assert_array_equal(forecast_many(search, DATA, 2)["b"].members, forecast_many(MODEL, DATA, 2)["b"].members)
