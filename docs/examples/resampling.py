@@ -1,4 +1,9 @@
-"""Turn a handful of forecasts for Singapore into smooth distributions."""
+"""
+Resampling a small ensemble
+===========================
+
+Turn a handful of forecasts for Singapore into smooth distributions.
+"""
 
 import matplotlib.pyplot as plt
 
@@ -14,8 +19,8 @@ figure, axes = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
 
 for ax, (variable, (label, bounds)) in zip(axes.flat, VARIABLES.items()):
     table = datasets.load_singapore(variable)
-    resampler = DettingerResampler(bounds=bounds, random_state=0).fit(table.members)
-    forecast = Forecast(resampler.sample(10_000), table.dates)
+    resampler = DettingerResampler(bounds=bounds, random_state=0)
+    forecast = resampler.fit(Forecast(table.members, table.dates)).sample_forecast(10_000)
     print(f"{label}: mean {forecast.mean().round(1)}")
     forecast.plot(ax, observed=table.observed)
     ax.plot(table.dates, table.members.T, color="grey", linewidth=0.5)
