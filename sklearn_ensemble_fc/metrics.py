@@ -134,10 +134,10 @@ def brier_skill(y_true: Any, members: Any, threshold: Any, climatology: Any = No
 def rps(y_true: Any, members: Any, edges: Any) -> float:
     """Return the ranked probability score of the categories between `edges`: the sum of the edges' Brier scores.
 
-    A value on an edge goes below it.
+    A value on an edge goes below it. For a `Forecast`, "terciles" are those of its season.
     """
     outcomes, ensembles = _aligned(y_true, members)
-    edges = check_edges(edges, outcomes.shape)
+    edges = _edges(edges, outcomes, members)
     return float(scores.rps_values(outcomes, scores.shares_up_to(ensembles, edges), edges).mean())
 
 
@@ -148,26 +148,35 @@ def rps_skill(y_true: Any, members: Any, edges: Any, climatology: Any = None) ->
     category occurs in `y_true`. Across seasons that is easy to beat; `Backtest.rps_skill` uses each season's own.
     """
     outcomes, ensembles = _aligned(y_true, members)
-    edges = check_edges(edges, outcomes.shape)
+    edges = _edges(edges, outcomes, members)
     if climatology is None:
         shares = (outcomes <= edges).reshape(len(edges), -1).mean(axis=1).reshape(-1, *[1] * outcomes.ndim)
     elif np.ndim(climatology) == 1:
         past = np.sort(read_series(climatology).values)  # with the gaps last
         shares = np.searchsorted(past, edges, side="right") / np.count_nonzero(~np.isnan(past))
     else:
-        shares = scores.shares_up_to(_aligned(y_true, climatology)[1], edges)
+        shares = scores.shares_up_to(_aligned(outcomes, climatology)[1], edges)
     reference = scores.rps_values(outcomes, shares, edges).mean()
     return float(scores.skill(np.array(rps(outcomes, ensembles, edges)), reference))
 
 
 def reliability(y_true: Any, members: Any, threshold: Any, n_bins: int = 5) -> Reliability:
     """Return how often `threshold` was exceeded, against the probability given, with counts and a `plot`."""
-    return Reliability.of(*event_cases(*_aligned(y_true, members), threshold), n_bins)
+    return Reliability.of(*_event(y_true, members, threshold), n_bins)
 
 
 def roc(y_true: Any, members: Any, threshold: Any) -> ROCCurve:
     """Return the hits and false alarms for exceeding `threshold`, with the `area` under their curve and a `plot`."""
-    return ROCCurve.of(*event_cases(*_aligned(y_true, members), threshold))
+    return ROCCurve.of(*_event(y_true, members, threshold))
+
+
+def _edges(edges: Any, outcomes: np.ndarray, members: Any) -> np.ndarray:
+    return members._edges(edges) if isinstance(members, Forecast) else check_edges(edges, outcomes.shape)
+
+
+def _event(y_true: Any, members: Any, threshold: Any) -> tuple[np.ndarray, np.ndarray]:
+    outcomes, ensembles = _aligned(y_true, members)
+    return event_cases(outcomes, ensembles, _edges([threshold], outcomes, members)[0])
 
 
 def _by_date(y_true: Any, members: Any) -> Any:

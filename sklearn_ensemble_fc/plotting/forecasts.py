@@ -1,6 +1,6 @@
 """Plots of forecasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,7 +83,7 @@ def add_outcomes(ax: Any, index: Any, values: np.ndarray) -> None:
     ax.plot(drawable(index)[shown], values[shown], color=RED, label="Observed", **look)
 
 
-def panel_charts(panels: dict[str, Callable[[Any], Any]], axes: Any, columns: int) -> Any:
+def panel_charts(panels: Mapping[str, Callable[[Any], Any]], axes: Any, columns: int) -> Any:
     """Draw each panel on small axes under its title, with one legend for them all."""
     axes = many_axes(axes, len(panels), columns, size=(4, 2.4))
     for (title, draw), ax in zip(panels.items(), axes):

@@ -60,14 +60,15 @@ class Backtest(Versioned):
     ) -> "Backtest":
         """Look up the outcomes in the series, and score the baselines on them."""
         leads = leads or [Leads.of_steps(members.shape[2])] * len(positions)
-        observed = np.array([past.outcomes(origin, own) for origin, own in zip(positions, leads)])
+        cases = list(zip(positions, leads))
+        observed = np.array([past.outcomes(*case) for case in cases])
         if np.isnan(observed).all():
             raise ValueError(
                 "No forecast has an outcome to be scored on: each meets a gap, or the end of the series. Choose other "
                 "origins or shorter groups, or fill the gaps with fill_gaps(series)."
             )
         baselines = {
-            name: np.array([scores.crps_with_gaps(y, traces(*case)) for y, *case in zip(observed, positions, leads)])
+            name: np.array([scores.crps_with_gaps(y, traces(*case)) for y, case in zip(observed, cases)])
             for name, traces in (("climatology", past.climatology), ("persistence", past.persistence))
         }
         origins = past.record.calendar.labels(positions)
@@ -114,7 +115,7 @@ class Backtest(Versioned):
         return self._average(self._crps_values(), by_lead)
 
     def _crps_values(self) -> np.ndarray:
-        return self._cached("crps", lambda: scores.crps_values(self.observed, self.members))
+        return scores.crps_values(self.observed, self.members)
 
     def mae(self, by_lead: bool = False) -> Any:
         """Return the mean absolute error of the median."""
@@ -282,12 +283,12 @@ class Backtest(Versioned):
         """
         check_choice(by, "by", ("lead", "origin", "season", "origin_season", None))
         groups, index = self._groups(by)
-        mean = partial(self._means, groups=groups, unit="rows")
-        columns = {"crps": mean(self._crps_values()), "mae": mean(self._absolute_errors())}
+        mean, crps = partial(self._means, groups=groups, unit="rows"), self._crps_values()
+        columns = {"crps": mean(crps), "mae": mean(self._absolute_errors())}
         columns["rmse"] = np.sqrt(mean(self._errors() ** 2))
         columns["coverage"] = mean(scores.covered(self.observed, self.members, central_levels(level)))
         for name, reference in self.baselines.items():
-            columns[f"skill_{name}"] = scores.skill(*map(mean, _paired(self._crps_values(), reference)))
+            columns[f"skill_{name}"] = scores.skill(*map(mean, _paired(crps, reference)))
         return require("pandas", "pandas").DataFrame(columns, index=index)
 
     def _groups(self, by: str | None) -> tuple[np.ndarray, Any]:

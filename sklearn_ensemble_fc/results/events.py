@@ -26,7 +26,7 @@ def check_threshold(threshold: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 def check_edges(edges: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Return the edges between categories for each outcome, (edges, *shape)."""
-    if isinstance(edges, str) or not np.iterable(edges) or not len(edges):
+    if isinstance(edges, str) or not hasattr(edges, "__len__") or not len(edges):
         raise ValueError(f"edges must be a list of the values between categories, such as [-0.5, 0.5]; got {edges!r}.")
     checked = np.array([check_threshold(edge, shape) for edge in edges])
     if (checked[1:] < checked[:-1]).any():

@@ -88,7 +88,7 @@ class OneStepErrors(Versioned):
             )
         spaced = np.full(np.ptp(positions) // spacing + 1, np.nan)
         spaced[(positions - positions[0]) // spacing] = errors
-        return cls(index, errors, *autocorrelation(spaced, min(check_count(n_lags, "n_lags"), seen // 2)))
+        return cls(index, errors, *autocorrelation(spaced, min(check_count(n_lags, "n_lags"), int(seen) // 2)))
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the errors over time beside their autocorrelation, and return the two axes."""

@@ -14,6 +14,7 @@ from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means
 from ..kernels.scores import shares_up_to
 from ..plotting import forecasts as charts
+from ..series.alignment import is_labelled
 from ..series.calendars import show
 from ..series.ensembles import ensemble_to_xarray
 from ..series.reading import read_series
@@ -119,7 +120,18 @@ class Forecast(Versioned):
         return Crossing.of(self.members < threshold if below else self.members > threshold, self.index)
 
     def _threshold(self, x: Any) -> np.ndarray:
-        return check_threshold(self._matched(x) if is_pandas(x) and x.ndim == 1 else x, (self.horizon,))
+        return check_threshold(self._if_dated(x), (self.horizon,))
+
+    def _if_dated(self, x: Any) -> Any:
+        """Match a pandas Series of thresholds to the leads by date."""
+        return self._matched(x) if is_pandas(x) and x.ndim == 1 and is_labelled(x) else x
+
+    def _edges(self, edges: Any) -> np.ndarray:
+        if isinstance(edges, str) and edges == "terciles":
+            return self.terciles()
+        return check_edges(
+            list(map(self._if_dated, edges)) if isinstance(edges, list | tuple) else edges, (self.horizon,)
+        )
 
     def _matched(self, observed: Any) -> np.ndarray:
         """Return a series' value for each lead, by date if it has dates, and NaN where it has none."""
@@ -130,8 +142,7 @@ class Forecast(Versioned):
 
         Each edge is one number, or one for each lead. "terciles" gives below, near and above normal for the season.
         """
-        edges = self.terciles() if isinstance(edges, str) and edges == "terciles" else edges
-        return np.diff(shares_up_to(self.members.T, check_edges(edges, (self.horizon,))), axis=0, prepend=0, append=1)
+        return np.diff(shares_up_to(self.members.T, self._edges(edges)), axis=0, prepend=0, append=1)
 
     def terciles(self) -> np.ndarray:
         """Return the values that cut each lead into thirds at this point of the season in the history, (2, horizon).

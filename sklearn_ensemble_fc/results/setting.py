@@ -9,14 +9,14 @@ import numpy as np
 
 from .._saving import Versioned
 from .._validation import require
-from ..series.alignment import align, is_labelled
+from ..series.alignment import align
 from ..series.calendars import Calendar, show
 from ..series.grids import Grid
 from ..series.groups import is_label, slice_by_labels
 from ..series.reading import read_series
 from ..series.record import Record
 from ..series.rows import sorted_labels
-from ..series.tables import as_table
+from ..series.tables import Table, as_table
 from .leads import UNKNOWN, Leads, Reduction
 from .past import Past
 
@@ -78,12 +78,21 @@ class Setting(Versioned):
 
     def outcomes(self, observed: Any, index: Any) -> np.ndarray:
         """Match a series to the leads, which `index` labels. One with a value a step is aggregated as they were."""
-        if self.leads.aggregations and is_labelled(observed):
-            calendar = self.calendar()
-            steps, valid = calendar.locate(sorted_labels(as_table(observed), calendar)[1])
-            if (np.diff(steps[valid]) == 1).any():
-                return self.leads.apply(align(observed, self.steps, self.history))
+        if self.leads.reductions and self._by_step(as_table(observed)):
+            return self.leads.apply(align(observed, self.steps, self.history))
         return align(observed, index, self.history)
+
+    def _by_step(self, observed: Table) -> bool:
+        """Whether outcomes are of steps, not of leads. Dates tell by their spacing, other values by their number."""
+        if observed.labels is None or self.positional:
+            return len(observed) > len(self.leads) and (
+                bool(self.leads.aggregations) or len(observed) >= len(self.steps)
+            )
+        if not self.leads.aggregations:
+            return False
+        calendar = self.calendar()
+        steps, valid = calendar.locate(sorted_labels(observed, calendar)[1])
+        return bool((np.diff(steps[valid]) == 1).any())
 
     @property
     def positional(self) -> bool:

@@ -63,6 +63,8 @@ def place_in_season(calendar: Calendar, period: float, steps: np.ndarray) -> tup
         ):
             if abs(days / length - 1) < 0.05:
                 return name, places.to_numpy(dtype=int)
+    elif calendar.kind.endswith("date") and period in calendar.natural_periods()[-1:]:  # a climate model's year
+        return "month", np.asarray(calendar.labels(steps).month)
     return "phase", Season(period).slots(steps)
 
 

@@ -188,7 +188,19 @@ def test_outcomes_are_aggregated_as_the_forecast_was():
         metrics.crps(DAYS, 2 * peak)
 
 
+def test_undated_outcomes_are_told_apart_by_their_number():
+    values = SEA.to_numpy()
+    forecast, totals = Forecast(MONTHLY.members, history=values[:-12]), values[-12:].reshape(2, 6).sum(axis=1)
+    for observed in (values, values[-12:], totals):
+        assert_allclose(forecast.aggregate("sum", 6).plot(observed=observed).lines[-1].get_ydata(), totals)
+    for observed in (values, values[-12:], values[-6:]):
+        assert_allclose(forecast[6:9].plot(observed=observed).lines[-1].get_ydata(), values[-6:-3])
+
+
 def test_a_dated_threshold_is_matched_by_date():
+    limit, y = SEA["2000-08":"2001-07"] + 0.3, SEA["2000-08":"2001-07"].to_numpy()
+    assert metrics.brier(y, MONTHLY, limit[::-1]) == metrics.brier(y, MONTHLY, limit.to_numpy())
+    assert metrics.rps(y, MONTHLY, "terciles") == metrics.rps(y, MONTHLY.members.T, MONTHLY.terciles())
     assert_array_equal(
         MONTHLY.probability_above(SEA[::-1]), MONTHLY.probability_above(SEA["2000-08":"2001-07"].to_numpy())
     )

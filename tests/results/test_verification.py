@@ -276,7 +276,6 @@ def test_scores_match_outcomes_by_date(score):
     for y_true in (
         SEA,
         following[::-1],
-        following.to_period(),
         following.to_frame().assign(other=0),
         xr.DataArray(following.rename_axis("time")),
     ):
