@@ -9,6 +9,7 @@ from .._saving import Versioned
 from .._validation import require
 from ..plotting.forecasts import analog_chart
 from ..series.calendars import show
+from ..series.record import Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +25,8 @@ class AnalogMatches(Versioned):
     present : ndarray of shape (window,)
     paths : ndarray of shape (n_analogs, window + horizon)
         Each window and what followed, in the series' own units; NaN where the record has a gap or ends.
+    series : list of length n_analogs, or None
+        The name of the series that each match is from, if there are many.
     """
 
     dates: Any
@@ -31,14 +34,42 @@ class AnalogMatches(Versioned):
     present: np.ndarray
     paths: np.ndarray
     name: str | None = None
+    series: list[Any] | None = None
+
+    @classmethod
+    def across(
+        cls, record: Record, matches: list[tuple[Any, Record, int]], distances: np.ndarray, window: int, horizon: int
+    ) -> "AnalogMatches":
+        """Gather matches, each a name, its series and a last step, at the level and spread of the record's window."""
+        present = _stretch(record.values, len(record) - window, len(record))
+        paths = np.array([_stretch(own.values, end + 1 - window, end + 1 + horizon) for _, own, end in matches])
+        levels, spreads = (average(paths[:, :window], axis=1, keepdims=True) for average in (np.nanmean, np.nanstd))
+        paths = np.nanmean(present) + (paths - levels) * np.nanstd(present) / np.where(spreads > 0, spreads, np.inf)
+        dates = [own.calendar.labels(np.array([end])) for _, own, end in matches]
+        if all(isinstance(date, np.ndarray) for date in dates):
+            labels = np.concatenate(dates)
+        else:
+            labels = require("pandas", "pandas").Index([date[0] for date in dates])
+        return cls(labels, distances, present, paths, record.name, [name for name, _, _ in matches])
 
     def to_frame(self) -> Any:
-        """Return a pandas table of the dates and distances."""
-        return require("pandas", "pandas").DataFrame({"date": self.dates, "distance": self.distances})
+        """Return a pandas table of the dates and distances, after the `series` if there are many."""
+        names = {} if self.series is None else {"series": self.series}
+        return require("pandas", "pandas").DataFrame(names | {"date": self.dates, "distance": self.distances})
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the analogs against the present, the nearest four by date, and return the axes."""
-        return analog_chart(self.present, self.paths, [show(date) for date in self.dates], self.name, ax)
+        return analog_chart(self.present, self.paths, self._labels(), self.name, ax)
 
     def __repr__(self) -> str:
-        return f"AnalogMatches({len(self.dates)} analogs, the nearest ending at {show(self.dates[0])})"
+        return f"AnalogMatches({len(self.dates)} analogs, the nearest ending at {self._labels()[0]})"
+
+    def _labels(self) -> list[str]:
+        dates = [show(date) for date in self.dates]
+        return dates if self.series is None else [f"{date} in {name}" for date, name in zip(dates, self.series)]
+
+
+def _stretch(values: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Return the values from `start` to `stop`, with NaN beyond either end."""
+    steps = np.arange(start, stop)
+    return np.where((steps >= 0) & (steps < len(values)), values.take(steps, mode="clip"), np.nan)

@@ -1,0 +1,5 @@
+"""One model for many series."""
+
+from .forecaster import PooledForecaster
+
+__all__ = ["PooledForecaster"]

@@ -1,0 +1,166 @@
+"""The structural model for many series at once.
+
+All the series choose among the same few hundred sets of parameters. A set's covariance is then factored once for them
+all, and how often they choose it is its prior: what the panel has taught. Each set is tried on the values as they
+are, and on two logarithms of them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import ndtri, softmax
+from scipy.stats import qmc
+
+from ..linalg import interpolate_gaps
+from ..logarithm import soft_exp, soft_log
+from .structural import StructuralModel, continue_changes, factor_changes
+
+N_SETS = 256
+STRENGTHS = (0.0, 1.0, 4.0)  # of the logarithms, log(1 + strength * x) for x from 0 to 1
+CYCLE_PRIOR = {"cycle": (-2.0, 2.5), "cycle_length": (1.8, 0.5)}  # logarithms; the length is in seasons
+PRIOR_SERIES = 20  # the usual prior counts for this many series,
+USUAL_SHARE = 0.3  # and keeps this share of the spread of the sets, for a series unlike the rest
+TEMPER = 0.5  # the model is only roughly right, so its likelihood counts for this much
+OUTLIER = 2.5  # deviations from what the other values imply
+MOST_OUTLIERS = 3
+
+
+class CyclicModel(StructuralModel):
+    """The structural model, with a cycle of some years that soon forgets its phase."""
+
+    def __init__(self, n_lags: int, periods: Sequence[float]) -> None:
+        super().__init__(n_lags, periods)
+        self.year = max(periods, default=1.5)
+
+    @property
+    def prior(self) -> np.ndarray:
+        return np.hstack([super().prior, np.transpose(list(CYCLE_PRIOR.values()))])
+
+    def variograms(self, parameters: np.ndarray) -> np.ndarray:
+        size, length = self.year * np.exp(parameters.T[-2:, :, None])
+        turns = self.lags / length
+        return super().variograms(parameters[:, :-2]) + size * (1 - np.cos(2 * np.pi * turns) * np.exp(-turns))
+
+
+def bend(values: np.ndarray, strength: float) -> np.ndarray:
+    """Take a logarithm of values that lie from about 0 to 1. From 2 on it is straight, so `unbend` cannot explode."""
+    if not strength:
+        return values
+    return soft_log(np.minimum(values, 2), 0, 1 / strength) + np.maximum(values - 2, 0) / (2 + 1 / strength)
+
+
+def unbend(values: np.ndarray, strength: float) -> np.ndarray:
+    if not strength:
+        return values
+    top = np.log1p(2 * strength)
+    return soft_exp(np.minimum(values, top), 0, 1 / strength) + np.maximum(values - top, 0) * (2 + 1 / strength)
+
+
+def learn_prior(series: list[np.ndarray], periods: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """Return sets of parameters (sets, ·) where the series' posteriors lie, and their prior (strengths, sets).
+
+    Here and below, a series runs from 0 to 1, starts and ends with an observed value, and has at least three.
+    """
+    means, deviations = CyclicModel(1, periods).prior
+    standard = _standard_sets(len(means))
+    sets = means + deviations * standard
+    shares = _shares(series, sets, periods).sum(axis=0)
+    centre = shares @ sets
+    covariance = (1 - USUAL_SHARE) * (sets - centre).T * shares @ (sets - centre) + USUAL_SHARE * np.diag(deviations**2)
+    sets = centre + standard @ np.linalg.cholesky(covariance).T
+    return sets, _shares(series, sets, periods)
+
+
+def log_evidence(series: list[np.ndarray], periods: Sequence[float]) -> np.ndarray:
+    """Return the logarithm of each series' probability under the usual prior, but for a constant of its own."""
+    means, deviations = CyclicModel(1, periods).prior
+    fits = log_likelihoods(series, means + deviations * _standard_sets(len(means)), periods)
+    return np.logaddexp.reduce(fits.reshape(len(series), -1), axis=1)
+
+
+def _standard_sets(n_parameters: int) -> np.ndarray:
+    """Return points that fill a standard normal distribution evenly."""
+    return ndtri(qmc.Sobol(n_parameters, scramble=False).random(N_SETS) + 0.5 / N_SETS)
+
+
+def _shares(series: list[np.ndarray], sets: np.ndarray, periods: Sequence[float]) -> np.ndarray:
+    counts = softmax(log_likelihoods(series, sets, periods), axis=(1, 2)).sum(axis=0) if series else 0
+    return (counts + np.full((len(STRENGTHS), len(sets)), PRIOR_SERIES / len(STRENGTHS) / len(sets))) / (
+        len(series) + PRIOR_SERIES
+    )
+
+
+def log_likelihoods(series: list[np.ndarray], sets: np.ndarray, periods: Sequence[float]) -> np.ndarray:
+    """Return (series, strengths, sets), with the scale integrated out. Gaps are bridged by straight lines."""
+    counts = np.array([len(values) - 1 for values in series])
+    table = np.zeros((len(series), counts.max() + 1))
+    for row, values in zip(table, series):
+        row[: len(values)] = interpolate_gaps(values)
+    seen = np.arange(counts.max()) < counts[:, None]
+    changes = np.stack([np.diff(bend(table, strength)) for strength in STRENGTHS], axis=1)
+    slopes = [(np.log((strength or 1) / (1 + strength * table[:, 1:])) * seen).sum(axis=1) for strength in STRENGTHS]
+    fits, times = np.empty((len(series), len(STRENGTHS), len(sets))), np.arange(table.shape[1])
+    for index, variogram in enumerate(CyclicModel(len(times), periods).variograms(sets)):
+        # The factor for a shorter series is a corner of this one.
+        factor = factor_changes(variogram, times)
+        surprises = (changes.reshape(-1, len(factor)) @ lapack.dtrtri(factor, lower=True)[0].T).reshape(changes.shape)
+        squares = (surprises**2 @ seen[..., None].astype(float))[..., 0]
+        fits[..., index] = -(seen @ np.log(factor.diagonal()))[:, None] - counts[:, None] / 2 * np.log(squares)
+    return fits + np.transpose(slopes)[..., None]
+
+
+def mend(values: np.ndarray, variogram: np.ndarray, strength: float) -> np.ndarray:
+    """Fill the gaps with their conditional means, and pull the worst outliers most of the way towards theirs."""
+    whitener = lapack.dtrtri(factor_changes(variogram, np.arange(len(values))), lower=True)[0]
+    of_values = np.diff(whitener, axis=1, prepend=0, append=0)
+    precision, gaps = of_values.T @ of_values, np.isnan(values)
+    bent = np.nan_to_num(bend(values, strength))
+    if gaps.any():
+        filling = np.linalg.solve(precision[np.ix_(gaps, gaps)], precision[np.ix_(gaps, ~gaps)])
+        bent[gaps] = -filling @ bent[~gaps]
+    sharpness = np.sqrt(precision.diagonal())
+    for _ in range(MOST_OUTLIERS):
+        surprises = precision @ bent / sharpness  # of each value, given all the others
+        worst, limit = np.abs(surprises).round(9).argmax(), OUTLIER * 1.25 * np.abs(surprises[~gaps]).mean()
+        if abs(surprises[worst]) <= limit:
+            break
+        bent[worst] -= (surprises[worst] - 0.7 * np.copysign(limit, surprises[worst])) / sharpness[worst]
+    return unbend(bent, strength)
+
+
+def to_last_observed(values: np.ndarray) -> np.ndarray:
+    return values[: np.flatnonzero(~np.isnan(values))[-1] + 1]
+
+
+def continue_series(
+    series: list[np.ndarray],
+    prior: tuple[np.ndarray, np.ndarray],
+    periods: Sequence[float],
+    shape: tuple[int, int],
+    rngs: list[np.random.Generator],
+) -> np.ndarray:
+    """Draw (series, members, horizon) from each series' own posterior over the sets. A series may end in a gap."""
+    (sets, shares), (n_members, horizon) = prior, shape
+    variograms = CyclicModel(max(map(len, series)) + horizon, periods).variograms(sets)
+    ends, series = list(map(len, series)), list(map(to_last_observed, series))
+    likeliest = (log_likelihoods(series, sets, periods) + np.log(shares)).reshape(len(series), -1).argmax(axis=1)
+    mended = [
+        mend(values, variograms[best % len(sets)], STRENGTHS[best // len(sets)])
+        for values, best in zip(series, likeliest)
+    ]
+    floored = [np.maximum(values, 0) for values in mended]
+    posteriors = softmax(TEMPER * log_likelihoods(floored, sets, periods) + np.log(shares), axis=(1, 2))
+    n_draws = min(n_members, int(np.clip(n_members // 4, 8, 32)))
+    paths = np.empty((len(series), n_members, horizon))
+    for values, end, clean, posterior, own, rng in zip(series, ends, mended, posteriors, paths, rngs):
+        observed = np.flatnonzero(~np.isnan(values))
+        times = np.append(observed, end + np.arange(horizon))
+        picks = np.searchsorted(posterior.cumsum(), (np.arange(n_draws) + 0.5) / n_draws)
+        picks = rng.permutation(np.resize(picks, n_members))
+        for pick in np.unique(picks):
+            strength, factor = STRENGTHS[pick // len(sets)], factor_changes(variograms[pick % len(sets)], times)
+            bent, size = bend(clean[observed], strength), (int(np.sum(picks == pick)), horizon)
+            (changes,) = continue_changes(factor, np.diff(bent)[None], np.array([len(bent) - 1]), size, rng)
+            own[picks == pick] = unbend(bent[-1] + changes.cumsum(axis=1), strength)
+    return paths
