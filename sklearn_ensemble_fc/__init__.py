@@ -4,6 +4,9 @@ from . import _aliases, datasets, exceptions, metrics
 from ._composite import predict_ensemble
 from .analysis import fill_gaps, red_noise_test
 from .analysis.cadzow import cadzow
+from .analysis.coefficients import local_coefficients
+from .analysis.cross_mapping import cross_map
+from .analysis.diagnostics import diagnose
 from .estimators.analog import AnalogForecaster
 from .estimators.dettinger import DettingerResampler
 from .estimators.gaussian import GaussianConditionalPredictor
@@ -12,14 +15,18 @@ from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
 from .forecasting.auto.forecaster import AutoForecaster
 from .forecasting.climatology import ClimatologyForecaster
+from .forecasting.pooled import PooledForecaster
 from .forecasting.regression import RegressionForecaster
 from .forecasting.series_forecaster import SeriesForecaster
 from .forecasting.ssa import SSAForecaster
 from .metrics import crps_scorer, gcv_scorer
 from .results.analogs import AnalogMatches
 from .results.backtest import Backtest
+from .results.coefficients import LocalCoefficients
 from .results.collection import BacktestCollection
+from .results.cross_map import CrossMap
 from .results.decomposition import Decomposition
+from .results.diagnosis import Diagnosis, NonlinearityTest
 from .results.events import Crossing, Reliability, ROCCurve
 from .results.evidence import Comparison, OneStepErrors
 from .results.forecast import Forecast, ForecastCollection
@@ -42,15 +49,20 @@ __all__ = [
     "BacktestCollection",
     "ClimatologyForecaster",
     "Comparison",
+    "CrossMap",
     "Crossing",
     "Decomposition",
     "DettingerResampler",
+    "Diagnosis",
     "Forecast",
     "ForecastCollection",
     "GaussianConditionalPredictor",
+    "LocalCoefficients",
     "LocalPolyEnsemble",
     "LocalPolyRegressor",
+    "NonlinearityTest",
     "OneStepErrors",
+    "PooledForecaster",
     "ROCCurve",
     "RedNoiseTest",
     "RegressionForecaster",
@@ -62,12 +74,15 @@ __all__ = [
     "SeriesForecaster",
     "backtest",
     "cadzow",
+    "cross_map",
     "crps_scorer",
     "datasets",
+    "diagnose",
     "exceptions",
     "fill_gaps",
     "forecast_many",
     "gcv_scorer",
+    "local_coefficients",
     "make_windows",
     "metrics",
     "predict_ensemble",
