@@ -1,0 +1,51 @@
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import solve_triangular, toeplitz
+
+from sklearn_ensemble_fc.kernels.gaussian.population import sample_posterior
+from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel, continue_changes
+from sklearn_ensemble_fc.kernels.gaussian.toeplitz import symmetric_toeplitz, whiten
+
+
+def test_durbins_recursion_matches_the_cholesky_factor():
+    lags, values = np.arange(30), np.random.default_rng(0).normal(size=30)
+    models = np.array([0.8**lags, 2 * 0.9**lags * np.cos(lags), (lags == 0) - 0.4 * (lags == 1)])
+    for lagged, surprises, deviations in zip(models, *whiten(models, values)):
+        assert_array_equal(symmetric_toeplitz(lagged), toeplitz(lagged))
+        factor = np.linalg.cholesky(toeplitz(lagged))
+        assert_allclose(surprises, solve_triangular(factor, values, lower=True), atol=1e-10)
+        assert_allclose(deviations, np.diag(factor))
+
+
+def test_a_singular_model_spoils_no_other():
+    surprises, _ = whiten(np.array([[1.0, 2, 0], [1, 0, 0]]), np.arange(3.0))
+    assert np.isnan(surprises[0]).any()
+    assert_allclose(surprises[1], [0, 1, 2])
+
+
+def test_likelihoods_match_the_dense_formula_with_and_without_gaps():
+    model, rng = StructuralModel(40, [4, 12]), np.random.default_rng(1)
+    parameters = model.prior[0] + rng.normal(size=(3, 13))
+    for times in (np.arange(40), np.delete(np.arange(40), [3, 20, 21])):
+        changes, expected = rng.normal(size=len(times) - 1), []
+        for own in parameters:
+            covariance = (factor := model.factor(own, times)) @ factor.T
+            squares = changes @ np.linalg.solve(covariance, changes)
+            expected.append(-np.linalg.slogdet(covariance)[1] / 2 - len(changes) / 2 * np.log(squares))
+        assert_allclose(model.log_likelihoods(parameters, times, changes), expected, rtol=1e-6)
+
+
+def test_rows_of_different_lengths_are_each_conditioned_on_their_own():
+    covariance, known = toeplitz(0.7 ** np.arange(12)), np.array([3, 9])
+    changes = np.random.default_rng(2).normal(size=(2, 9))
+    drawn = continue_changes(np.linalg.cholesky(covariance), changes, known, (40_000, 3), np.random.default_rng(0))
+    assert_allclose(drawn.mean(axis=1), np.outer(changes[[0, 1], known - 1], [0.7, 0.49, 0.343]), atol=0.05)
+    assert_allclose([np.corrcoef(row.T)[0, 1] for row in drawn], 0.7 / np.sqrt(1.49), atol=0.06)
+
+
+def test_the_population_finds_a_normal_posterior():
+    centre, precision = np.array([2.0, -1, 0.5]), np.array([50.0, 4, 0])
+    rng = np.random.default_rng(0)
+    draws = np.vstack([sample_posterior(lambda x: -((x - centre) ** 2) @ precision / 2, 3, 8, 16, rng) for _ in range(40)])
+    assert_allclose(draws.mean(axis=0), centre * precision / (1 + precision), atol=0.12)
+    assert_allclose(draws.std(axis=0), (1 + precision) ** -0.5, rtol=0.15)
