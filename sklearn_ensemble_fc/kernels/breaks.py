@@ -52,14 +52,11 @@ def find_breaks(values: np.ndarray) -> Breaks:
 
 def _unprecedented(values: np.ndarray) -> tuple[int, float] | None:
     """Return the first step after the largest jump, and its size, if it is a break."""
-    totals = np.concatenate([[0], np.cumsum(values - values.mean())])
-    changes = np.diff(values)
-    changes -= np.median(changes)
+    changes = _moves(values, 1)
     for span in (span for span in SPANS if len(values) >= 10 * span):
-        moves = (totals[2 * span :] - 2 * totals[span:-span] + totals[: -2 * span]) / span
-        moves -= np.median(moves)
+        moves = changes if span == 1 else _moves(values, span)
         # One outlier makes 2 * span large moves, and a long record may hold a few.
-        excused = 2 * span * (1 + len(values) // 500)
+        excused = 2 * span * min(1 + len(values) // 500, MOST_BREAKS)
         sizes = np.abs(moves)
         precedent, largest = np.partition(sizes, -excused - 1)[-excused - 1], int(sizes.argmax())
         abrupt = changes[largest + span - 1] / (moves[largest] or 1) > 0.5
@@ -73,10 +70,26 @@ def _explain(values: np.ndarray, step: int, size: float) -> tuple[int, int, floa
     changes = np.diff(values, prepend=values[0])
     (returns,) = np.nonzero(np.abs(changes + size) < 0.4 * abs(size))
     if len(returns):
-        other = int(returns[np.abs(returns - step).argmin()])
-        start, stop = sorted((step, other))
-        return start, stop, (changes[start] - changes[stop]) / 2
+        start, stop = sorted((step, int(returns[np.abs(returns - step).argmin()])))
+        height = (changes[start] - changes[stop]) / 2
+        if (np.abs((values[start:stop] - values[start - 1]) / height - 1) < 0.5).all():
+            return start, stop, height
     if len(values) - step < LASTED:
         return step, len(values), size
     later = np.convolve(values[step:], np.full(LASTED, 1 / LASTED), "valid")
-    return (0, step, -size) if ((later - later[0]) / size > -0.5).all() else None
+    return (0, step, -_height(values, step)) if ((later - later[0]) / size > -0.5).all() else None
+
+
+def _height(values: np.ndarray, step: int) -> float:
+    """Measure a shift between the means of as many values either side as the rest of the record shows to be best."""
+    spans = [span for span in (1, 3, 10) if span <= min(step, len(values) - step, len(values) // 10)]
+    moves = {span: _moves(values, span) for span in spans}
+    best = min(spans, key=lambda span: np.median(np.abs(moves[span])))
+    return float(moves[best][step - best])
+
+
+def _moves(values: np.ndarray, span: int) -> np.ndarray:
+    """Return the mean of each `span` values less that of the `span` before, and less the usual such move."""
+    totals = np.concatenate([[0], np.cumsum(values - values.mean())])
+    moves = (totals[2 * span :] - 2 * totals[span:-span] + totals[: -2 * span]) / span
+    return moves - np.median(moves)
