@@ -16,7 +16,7 @@ MOST_SEASONS = 3
 SEARCHED_VALUES = 10_000  # the latest values, in which periods that no calendar suggests are looked for
 FINEST_BLOCKS = 48  # a cycle is tested on means of blocks, of which it holds at least this many
 SMALLEST_SHARE = 0.005  # of the errors' variance that a season must explain, however long the record
-MANY_CYCLES = 15  # with fewer of a period that nothing suggests,
+MANY_CYCLES = 30  # with fewer of a period that nothing suggests,
 LEFT_OVER = 0.04  # the persistent part of what it leaves must be below this share of its variance
 
 
@@ -42,6 +42,10 @@ def find_periods(values: np.ndarray, natural: list[float]) -> list[float]:
         return found
     values = values[-SEARCHED_VALUES:]
     while len(found) < MOST_SEASONS and (period := _unexpected_season(values, found, not natural)):
+        # On a series with no noise, such as a chaotic one, a test can pass on a cycle that amounts to nothing.
+        cycle, left = fit_cycle(_without(values, found), period)
+        if cycle.var() < SMALLEST_SHARE * np.nanvar(left):
+            break
         found = sorted([*found, period])
     return found
 
@@ -110,9 +114,9 @@ def _unexpected_season(values: np.ndarray, found: list[float], undated: bool) ->
 
 
 def _related(one: float, other: float) -> bool:
-    """Whether one period is a multiple of the other, to within half a percent."""
+    """Whether one period is a small multiple of the other, to within half a percent."""
     short, long = sorted((one, other))
-    return abs(long - short * round(long / short)) < long / 200
+    return long < 9 * short and abs(long - short * round(long / short)) < long / 200
 
 
 def _keeps_time(values: np.ndarray, period: float) -> bool:
