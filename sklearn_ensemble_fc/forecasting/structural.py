@@ -32,6 +32,7 @@ class StructuralForecaster(Forecaster):
         *,
         period: Any = None,
         log: bool | str = False,
+        seasonal_spread: bool = False,
         n_sweeps: int = 6,
         n_sets: int = 16,
         bounds: Bounds = None,
@@ -39,6 +40,7 @@ class StructuralForecaster(Forecaster):
     ) -> None:
         self.period = period
         self.log = log
+        self.seasonal_spread = seasonal_spread
         self.n_sweeps = n_sweeps
         self.n_sets = n_sets
         self.bounds = bounds
@@ -47,21 +49,22 @@ class StructuralForecaster(Forecaster):
     def _fit(self, record: Record) -> None:
         periods = check_periods(self.period)
         self._use_periods(periods)
-        # The model counts steps. So a season is also removed beforehand if it follows a clock, or if the record
-        # knows it far better than the latest values do.
         self.modelled_periods_ = [period for period in periods if period <= LONGEST_PERIOD]
         self.memory_ = max(MEMORY, round(CYCLES * max(self.modelled_periods_, default=0)))
-        removed = [
-            period
-            for period in periods
-            if len(record) >= 2 * period
-            and (period > LONGEST_PERIOD or len(record) > 2 * self.memory_ or Season.on(record.calendar, period).clock)
-        ]
-        self.adjustment_ = Adjustment.learn(record, self.log, removed or periods, remove_cycle=bool(removed))
+        removed = [period for period in periods if len(record) >= 2 * period and self._removes(record, period)]
+        self.adjustment_ = Adjustment.learn(record, self.log, removed or periods, bool(removed), self.seasonal_spread)
         self.envelope_ = Envelope.around(record.values, self.adjustment_)
         (recent,) = self._recents(record, 0, np.array([len(record)]))
         rng = make_rng(self.random_state)
         self.parameters_ = sample_parameters(recent, self.modelled_periods_, self.n_sweeps, self.n_sets, rng)
+
+    def _removes(self, record: Record, period: float) -> bool:
+        """Whether to take a season's fixed cycle out first, and leave the model only the way that it changes.
+
+        The model counts steps, so it cannot follow a clock; and a long record knows a cycle better than its memory.
+        """
+        follows_clock = Season.on(record.calendar, period).clock is not None
+        return self.seasonal_spread or follows_clock or period > LONGEST_PERIOD or len(record) > 2 * self.memory_
 
     def _recents(self, history: Record, shift: int, origins: np.ndarray) -> list[np.ndarray]:
         """Return the adjusted values before each origin that are conditioned on."""

@@ -3,7 +3,7 @@
 # How much of a record is used
 FEWEST_VALUES = 3  # two changes are the least from which a spread can be guessed
 FEWEST_VALIDATED = 12  # below this nothing can be compared, and the structural model forecasts alone,
-UNVALIDATED_SPREAD = 1.4  # stretched by this, at which its 90% intervals hold on random walks, trends and noise
+UNVALIDATED_SPREAD = 3.0  # stretched by 1 + this over the number of values, at which its 90% intervals hold on random walks, trends and noise
 FITTED_VALUES = 40_000  # a century of days; older values add time and no accuracy
 LONGEST_HORIZON = 2_000  # beyond this, validation paths would not fit in memory
 
@@ -11,7 +11,7 @@ LONGEST_HORIZON = 2_000  # beyond this, validation paths would not fit in memory
 SHORT_RECORD = 200  # below this, validation barely moves the priors: one fold, and no family that needs many rows
 VALIDATED_SHARE = 0.4  # of a record, at most; with more, models that gain from length are underrated
 VALIDATED_VALUES = 1_000  # the latest values that are forecast in validation, or if it is more,
-VALIDATED_HORIZONS = 30  # this many horizons,
+VALIDATED_HORIZONS = 60  # this many horizons,
 VALIDATED_CYCLES = 10  # or this many cycles of the longest season
 AMPLE_FOLD = 3_000  # models fitted to this many values gain too little from a refit half way
 MOST_ORIGINS = 100
@@ -27,6 +27,7 @@ PROMISING = 1.03  # analogs that come within this factor of the best earn the co
 BEYOND_CLIMATOLOGY = 0.9  # if they also beat climatology by this factor, since on noise they are just that
 PATH_SHARES = (0.12, 0.06, 0.06)  # of the score that go to a path's mean, highest and lowest value; leads get the rest
 RUNAWAY = 3.0  # a family whose extremes score this many times worse than the best family's gets no weight
+OUTCLASSED = 1.3  # and so does one that is worse by this share, over the square root of the number of cases
 EVIDENCE = 3.0  # the power of the costs, for each square root of the number of independent cases
 WANDERING_EVIDENCE = 0.75  # what did well on a wandering series says less about what will
 STRUCTURAL_PRIOR = 6.0  # it is the best single model of short series; other families have about 1

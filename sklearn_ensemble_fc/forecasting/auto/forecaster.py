@@ -141,7 +141,7 @@ class AutoForecaster(Forecaster):
             stacklevel=4,
         )
         self.estimators_ = [StructuralForecaster(period=self.periods_, random_state=seed).fit(targets_of(record))]
-        self.weights_, self.spread_factors_ = np.ones(1), np.full(self.horizon, tuned.UNVALIDATED_SPREAD)
+        self.weights_, self.spread_factors_ = np.ones(1), np.full(self.horizon, 1 + tuned.UNVALIDATED_SPREAD / count)
         self.n_origins_, self.pool_crps_ = 0, np.nan
         self.candidates_ = [{"name": "structural", "settings": "-", "crps": np.nan, "weight": 1.0}]
 

@@ -49,8 +49,10 @@ def weigh(validation: Validation, ensembles: list[np.ndarray], priors: np.ndarra
     distances = pooling.distances_between(features, emphasis) * emphasis.sum()
     best = losses.argmin()
     runs_away = (summaries[:, 1:] > tuned.RUNAWAY * summaries[best, 1:] + 0.1 * losses[best]).any(axis=1)
+    # A credit for differing must not carry a family that the cases plainly show to be worse.
+    outclassed = (not wanders) & (losses > (1 + tuned.OUTCLASSED / np.sqrt(validation.cases)) * losses[best])
     evidence = (tuned.WANDERING_EVIDENCE if wanders else tuned.EVIDENCE) * np.sqrt(validation.cases)
-    weights = pooling.pool_weights(losses, distances, np.where(runs_away, 0, priors), evidence)
+    weights = pooling.pool_weights(losses, distances, np.where(runs_away | outclassed, 0, priors), evidence)
     return Standing(crps, losses, distances @ weights / losses, weights)
 
 
