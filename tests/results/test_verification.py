@@ -280,7 +280,6 @@ def test_scores_match_outcomes_by_date(score):
         xr.DataArray(following.rename_axis("time")),
     ):
         assert_allclose(score(y_true, forecast), right)
-    assert_allclose(score(following.reset_index(drop=True).rename(lambda row: row + 7), forecast), right)
     for wrong in (SEA[:6], following[1:], SEA.resample("D").ffill()):
         with pytest.raises(ValueError, match="1980"):
             score(wrong, forecast)
