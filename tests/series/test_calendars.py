@@ -115,9 +115,11 @@ def test_scattered_gaps_are_not_taken_for_closing_times(index, share):
         assert len(read(kept)) == index.get_loc(kept[-1]) - index.get_loc(kept[0]) + 1
 
 
-def test_a_mistyped_hour_is_no_opening_time():
-    with pytest.raises(ValueError, match="irregular: 2022-01-13 06:00"):
-        read(OPENING_TIMES["six days"].delete(9).insert(9, pd.Timestamp("2022-01-13 06:00")))
+@pytest.mark.parametrize("name", ["six days", "three readings a day"])
+def test_a_mistyped_time_is_no_opening_time(name):
+    index = OPENING_TIMES[name]
+    with pytest.raises(ValueError, match="irregular"):
+        read(index.delete(9).insert(9, index[9] + pd.Timedelta(minutes=20)))
 
 
 def test_elapsed_hours_with_gaps_are_not_taken_for_opening_times():

@@ -84,6 +84,7 @@ def test_dates_outside_the_range_of_nanoseconds(year, spelling):
     [
         np.arange(199001, 199061),
         np.delete(np.arange(20001, 20061), [5, 6]),
+        np.arange(2000001, 2000061),
         1_600_000_000 + 3600 * np.arange(60),
         1990.04 + np.arange(60),
         (1990 + np.arange(60) / 12).round(2),
@@ -189,6 +190,11 @@ def test_a_time_zone_survives(form, zone, freq, seen):
     ahead = read_series(ZONED_FORMS[form](dates[:seen])).labels_after(len(dates) - seen)
     assert (ahead == dates[seen:]).all()
     assert (ahead.tz_localize(None) == dates[seen:].tz_localize(None)).all()
+
+
+def test_the_zone_found_has_the_file_s_own_clock_changes():
+    dates = pd.date_range("2021", "2022", freq="h", tz="Asia/Jerusalem")  # which changes two days before Athens
+    assert (read_series(from_csv(dates)).index.tz_localize(None) == dates.tz_localize(None)).all()
 
 
 @pytest.mark.parametrize(
