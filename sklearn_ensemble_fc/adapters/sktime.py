@@ -8,6 +8,7 @@ from sklearn.base import clone
 from .._validation import check_choice, check_count, draw_seed, make_rng, require
 from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
+from ..forecasting.pooled import PooledForecaster
 from ..forecasting.searched import as_forecaster
 from ..forecasting.series_forecaster import SeriesForecaster
 from ..series.columns import as_names
@@ -15,13 +16,16 @@ from ..series.columns import as_names
 BaseForecaster: Any = require("sktime.forecasting.base", "sktime").BaseForecaster
 pd: Any = require("pandas", "pandas")
 
+ALONE = "y"  # the name of a series that is not part of a panel
+
 
 class EnsembleForecaster(BaseForecaster):
     """An sktime forecaster whose points, quantiles, intervals and distributions all describe one ensemble.
 
     The columns of `y` are forecast jointly. The columns of `X` are known over the horizon, unless the forecaster names
     some of them in `known`: the rest are then used up to the cutoff only. `update` moves the cutoff on, and also fits
-    again to all the values so far, unless ``update_params=False``.
+    again to all the values so far, unless ``update_params=False``. A `PooledForecaster` is fitted to a whole panel at
+    once; for any other, sktime fits a copy to each series.
 
     Parameters
     ----------
@@ -69,6 +73,13 @@ class EnsembleForecaster(BaseForecaster):
         super().__init__()
         if _owner_of_roles(forecaster) is None:  # sktime then drops X, and fits each column of y alone
             self.set_tags(**{"capability:multivariate": False, "capability:exogenous": False})
+        elif self._pooled:
+            mtypes = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+            self.set_tags(**{"capability:multivariate": False, "y_inner_mtype": mtypes, "X_inner_mtype": mtypes})
+
+    @property
+    def _pooled(self) -> bool:
+        return isinstance(self.forecaster, PooledForecaster)
 
     def _fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         check_count(self.n_members, "n_members")
@@ -78,7 +89,7 @@ class EnsembleForecaster(BaseForecaster):
         self._targets = [f"y[{name}]" if name in covariates else name for name in y.columns]
         self._known = as_names(getattr(_owner_of_roles(self.forecaster), "known", None)) or covariates
         self._frame = self._joined(y, X)
-        self._seed = _lasting_seed(as_forecaster(self.forecaster))
+        self._seed = _lasting_seed(self._checked(self.forecaster))
         return self._refit()
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -89,63 +100,82 @@ class EnsembleForecaster(BaseForecaster):
         frame = y.set_axis(self._targets, axis=1)
         return frame if X is None else frame.join(X)
 
-    def _history(self) -> Any:
-        """Return the values up to the cutoff, which an update with older values moves back."""
-        return self._frame.loc[: self.cutoff[0]]
+    def _histories(self) -> dict[Any, Any]:
+        """Return each series up to the cutoff, which an update with older values moves back."""
+        return {name: frame.loc[: self.cutoff[0]] for name, frame in _by_series(self._frame).items()}
+
+    def _checked(self, forecaster: Any) -> Any:
+        return forecaster if self._pooled else as_forecaster(forecaster)
+
+    def _as_taken(self, frames: dict[Any, Any]) -> Any:
+        """Return the frames as the forecaster takes them: all by name, or the only one."""
+        return frames if self._pooled else frames[ALONE]
 
     def _refit(self) -> Self:
         forecaster = clone(self.forecaster)
         if (owner := _owner_of_roles(forecaster)) is not None:
-            owner.set_params(target=self._targets if self._frame.shape[1] > 1 else None, known=self._known)
-        self.forecaster_ = as_forecaster(forecaster).fit(self._history())
+            targets = self._targets if len(self._targets) > 1 else self._targets[0]
+            owner.set_params(target=targets if self._frame.shape[1] > 1 else None, known=self._known)
+        self.forecaster_ = self._checked(forecaster).fit(self._as_taken(self._histories()))
         return self
 
     def _members(self, fh: Any, X: Any) -> tuple[np.ndarray, Any]:
-        """Return the members, (n_members, times, targets), and the times that `fh` asks for."""
+        """Return the members, (n_members, rows, targets), and the index of the rows that `fh` asks for."""
         if self._known and X is None:
             raise ValueError(f"The forecaster was fitted with X, so it needs X over the horizon, with {self._known}.")
-        horizon, times = int(fh.to_relative(self.cutoff).to_numpy().max()), fh.to_absolute_index(self.cutoff)
-        future = X if self._known else None
-        result = self.forecaster_.forecast(horizon, self._history(), self.n_members, self._seed, future=future)
-        forecasts = list(result.values()) if isinstance(result, dict) else [result]
-        return np.stack([forecast.members[:, _leads(forecast, times)] for forecast in forecasts], axis=-1), times
+        histories = self._histories()
+        ends = {name: frame.index[-1:] for name, frame in histories.items()} if self._pooled else {ALONE: self.cutoff}
+        horizon = max(int(fh.to_relative(end).to_numpy().max()) for end in ends.values())
+        future = self._as_taken(_by_series(X)) if self._known else None
+        result = self.forecaster_.forecast(
+            horizon, self._as_taken(histories), self.n_members, self._seed, future=future
+        )
+        times = {name: fh.to_absolute_index(end) for name, end in ends.items()}
+        members = [_members_at(result[name] if self._pooled else result, own) for name, own in times.items()]
+        return np.concatenate(members, axis=1), _rows(times, self._frame.index.names)
 
     def _predict(self, fh: Any, X: Any = None) -> Any:
-        members, times = self._members(fh, X)
+        members, rows = self._members(fh, X)
         points = members.mean(axis=0) if self.point == "mean" else np.median(members, axis=0)
-        return pd.DataFrame(points, times, self._get_columns("predict"))
+        return pd.DataFrame(points, rows, self._get_columns("predict"))
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> Any:
-        members, times = self._members(fh, X)
-        quantiles = np.moveaxis(np.quantile(members, alpha, axis=0), 0, -1).reshape(len(times), -1)
-        return pd.DataFrame(quantiles, times, self._get_columns("predict_quantiles", alpha=alpha))
+        members, rows = self._members(fh, X)
+        quantiles = np.moveaxis(np.quantile(members, alpha, axis=0), 0, -1).reshape(len(rows), -1)
+        return pd.DataFrame(quantiles, rows, self._get_columns("predict_quantiles", alpha=alpha))
 
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> Any:
-        members, times = self._members(fh, X)
+        members, rows = self._members(fh, X)
         names = self._get_columns("predict_var")
         if not cov:
-            return pd.DataFrame(members.var(axis=0), times, names)
+            return pd.DataFrame(members.var(axis=0), rows, names)
         centred = members - members.mean(axis=0)
-        between_times = np.einsum("mit,mjt->itj", centred, centred).reshape(len(times), -1) / len(members)
-        return pd.DataFrame(between_times, times, pd.MultiIndex.from_product([names, times]))
+        between_rows = np.einsum("mit,mjt->itj", centred, centred).reshape(len(rows), -1) / len(members)
+        return pd.DataFrame(between_rows, rows, pd.MultiIndex.from_product([names, rows.to_flat_index()]))
 
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
-        members, times = self._members(fh, X)
-        rows = pd.MultiIndex.from_product([range(len(members)), times], names=["member", times.name])
-        table = pd.DataFrame(members.reshape(len(rows), -1), rows, self._get_columns("predict"))
+        members, rows = self._members(fh, X)
+        levels = [
+            rows.get_level_values(level)[np.tile(np.arange(len(rows)), len(members))] for level in range(rows.nlevels)
+        ]
+        index = pd.MultiIndex.from_arrays([np.arange(len(members)).repeat(len(rows)), *levels])
+        table = pd.DataFrame(members.reshape(len(index), -1), index, self._get_columns("predict"))
         empirical = require("skpro.distributions", "sktime").Empirical
-        return empirical(table, time_indep=marginal, index=times, columns=table.columns)
+        return empirical(table, time_indep=marginal, index=rows, columns=table.columns)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the settings that sktime's `check_estimator` tries: quick ones, which fit to very short series."""
         gaussian = SeriesForecaster(GaussianConditionalPredictor(shrinkage="auto"), 2, random_state=0)
         analogs = SeriesForecaster(AnalogForecaster(2), 1, random_state=0)
-        return [{"forecaster": gaussian, "n_members": 20}, {"forecaster": analogs, "n_members": 9, "point": "median"}]
+        return [
+            {"forecaster": gaussian, "n_members": 20},
+            {"forecaster": PooledForecaster(analogs), "n_members": 9, "point": "median"},
+        ]
 
 
 def _owner_of_roles(forecaster: Any) -> Any:
-    """Return the forecaster that takes `target` and `known`, perhaps inside a search, or None if none does."""
+    """Return the forecaster that takes `target` and `known`, perhaps inside a search or a pool, if any does."""
     inner = forecaster.get_params().values() if hasattr(forecaster, "get_params") else ()
     return next((model for model in (forecaster, *inner) if hasattr(model, "known")), None)
 
@@ -154,6 +184,28 @@ def _lasting_seed(forecaster: Any) -> int:
     """Return a seed that gives the same members at every call, so that a point lies within its own interval."""
     seed = next((seed for seed in forecaster._seeds() if seed is not None), None)
     return seed if isinstance(seed, int) else draw_seed(make_rng(seed))
+
+
+def _by_series(frame: Any) -> dict[Any, Any]:
+    """Split a panel, whose last index level is time, by its other levels. The names are tuples."""
+    if frame.index.nlevels == 1:
+        return {ALONE: frame}
+    levels = list(range(frame.index.nlevels - 1))
+    keys = [frame.index.get_level_values(level) for level in levels]
+    return {name: part.droplevel(levels) for name, part in frame.groupby(keys, sort=False, observed=True)}
+
+
+def _rows(times: dict[Any, Any], level_names: list[Any]) -> Any:
+    """Join the times of each series into one index, undoing `_by_series`."""
+    if len(level_names) == 1:
+        return times[ALONE]
+    return pd.concat({name: own.to_series() for name, own in times.items()}, names=level_names).index
+
+
+def _members_at(result: Any, times: Any) -> np.ndarray:
+    """Return (n_members, times, targets) from a forecast, or from a collection of joint ones."""
+    forecasts = result.values() if isinstance(result, dict) else [result]
+    return np.stack([forecast.members[:, _leads(forecast, times)] for forecast in forecasts], axis=-1)
 
 
 def _leads(forecast: Any, times: Any) -> np.ndarray:

@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn_ensemble_fc import (
     AutoForecaster,
     GaussianConditionalPredictor,
+    PooledForecaster,
     SeriesForecaster,
     SSAForecaster,
     datasets,
@@ -154,6 +155,22 @@ def test_a_forecaster_of_one_series_gets_each_column_alone_and_no_x(driven):
     frame, alone = pd.DataFrame({"a": SEA, "b": SEA**2}), SSAForecaster(24, 3, n_bootstraps=2, random_state=0)
     found = EnsembleForecaster(alone).fit(frame, driven[1], fh=[1, 2]).predict()
     assert_allclose(found["b"], clone(alone).fit(SEA**2).forecast(2).mean())
+
+
+@pytest.mark.parametrize("names", [["a", "b"], [("north", 2), ("north", 1)]])
+def test_a_pooled_forecaster_gets_the_whole_panel(names, driven):
+    y, X = driven
+    ends = dict(zip(names, (110, 100)))
+    frames = {name: X[:end].assign(flow=y + end) for name, end in ends.items()}
+    futures = {name: X[end : end + 2] for name, end in ends.items()}
+    panel, future = (pd.concat(parts).sort_index() for parts in (frames, futures))
+    model = EnsembleForecaster(PooledForecaster(MODEL), 40).fit(panel[["flow"]], panel[["rain", "wind"]], fh=[1, 2])
+    points, distribution = model.predict(X=future), model.predict_proba(X=future)
+    assert len(model.forecaster_.series_) == 2
+    assert points.index.equals(future.index)
+    assert_allclose(distribution.mean(), points)
+    for name, end in ends.items():
+        assert_allclose(points.loc[name]["flow"], y[end : end + 2] + end, atol=0.5)
 
 
 @pytest.mark.parametrize(
