@@ -54,6 +54,8 @@ def estimators():
         "forecaster": fc.SeriesForecaster(analogs, 3, **options).fit(SERIES.tz_localize("America/Lima")),
         "differenced": fc.SeriesForecaster(pipeline, 6, block=2, difference=True, log=True).fit(SERIES.to_period()),
         "ssa_channels": fc.SSADecomposer(3, 2, layout=fc.RowLayout(3, n_past=1), rotation="esprit").fit(X),
+        "s_map": fc.LocalPolyRegressor(2, kernel="exponential").fit(X, Y),
+        "thinned": fc.LocalPolyRegressor(1, span=1, degree=0, max_neighbors=50).fit(X, Y),
         "tail": Tail(25.0, -1, 0.5),  # an AutoForecaster has one only on a long record
         "auto": fc.AutoForecaster(3, random_state=0).fit(SERIES),
     }
@@ -78,6 +80,14 @@ def forecasters():
         for name, series, options in _records()
     }
     return {name: (clone(model).fit(series.iloc[:-5]), series.iloc[7:]) for name, (model, series) in cases.items()}
+
+
+def panels():
+    """Pair each pooled forecaster with a panel that holds a series it knows, and one that is new."""
+    panel = {"a": SERIES[:60], "b": SERIES[:72] ** 2, "c": SERIES[20:70] - 30}
+    history = {"a": SERIES, "new": SERIES[-9:]}
+    inner = {"pooled": fc.SeriesForecaster(fc.AnalogForecaster(), 6, period=12), "pooled_auto": fc.AutoForecaster(3)}
+    return {name: (fc.PooledForecaster(model, random_state=0).fit(panel), history) for name, model in inner.items()}
 
 
 def _records():
@@ -116,18 +126,24 @@ def results():
         "decomposition": decomposition,
         "roots": decomposition.roots(),
         "matches": clone(model).fit(SERIES).find_analogs(),
+        "diagnosis": fc.diagnose(SERIES, n_surrogates=19, random_state=0),
+        "cross_map": fc.cross_map(OCEAN["heat"], OCEAN["sst"], 2, n_surrogates=19, random_state=0),
+        "local_coefficients": fc.local_coefficients(SERIES, 2),
         "red_noise": fc.red_noise_test(SERIES, 12, n_surrogates=50, random_state=0),
     }
 
 
 def build():
-    return estimators() | forecasters() | results()
+    return estimators() | forecasters() | panels() | results()
 
 
 # What to compare, of the objects that only hold numbers.
 ATTRIBUTES = {
     fc.Comparison: ("difference", "interval", "p_value"),
     fc.Crossing: ("probabilities", "cumulative"),
+    fc.CrossMap: ("library_sizes", "skill", "p_value", "lag"),
+    fc.Diagnosis: ("delay", "dimension", "nonlinear_p_value", "skill_by_lead"),
+    fc.LocalCoefficients: ("names", "intercepts", "slopes"),
     fc.OneStepErrors: ("values", "autocorrelation", "p_value"),
     fc.Reliability: ("probabilities", "frequencies", "counts"),
     fc.ROCCurve: ("false_alarm_rates", "hit_rates", "area"),

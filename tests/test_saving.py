@@ -62,11 +62,12 @@ def test_a_new_process_gives_identical_forecasts(models, tmp_path):
         "import sys, joblib, numpy, saved_models\n"
         "for mode in (None, 'r'):\n"
         "    for name, (model, expected) in joblib.load(sys.argv[1], mmap_mode=mode).items():\n"
-        "        print(name, all(map(numpy.array_equal, saved_models.outputs(model), expected)))"
+        "        numpy.testing.assert_equal(saved_models.outputs(model), expected, name)\n"
+        "        print(name)"
     )
     command = [sys.executable, "-c", script, tmp_path / "models.joblib"]
     printed = subprocess.run(command, cwd=HERE, capture_output=True, text=True)
-    assert printed.stdout.splitlines() == [f"{name} True" for name in models] * 2, printed.stderr
+    assert printed.stdout.splitlines() == list(models) * 2, printed.stderr
 
 
 def test_skops_saves_and_loads(models):
