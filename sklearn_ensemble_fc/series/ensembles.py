@@ -50,7 +50,8 @@ def ensembles_to_xarray(ensembles: Mapping[Any, tuple[np.ndarray, Any]], grid: G
 def _along_series(keys: list[Any], place: Grid | None) -> Grid:
     """Return a grid with a cell for each key. What is known of one place holds if they are all its variables."""
     labels = require("pandas", "pandas").Index(keys, tupleize_cols=False).to_numpy()
-    sizes, coords = {"series": len(keys)}, {"series": (("series",), labels, {})}
+    sizes = {"series": len(keys)}
+    coords: dict[Any, Any] = {"series": (("series",), labels, {})}
     if place is None or not set(keys) <= set(place.attrs):
         return Grid(sizes, coords, {}, {None: {}})
     return Grid(sizes, place.coords | coords, {}, {key: place.attrs[key] for key in keys})
