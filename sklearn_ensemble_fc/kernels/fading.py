@@ -23,10 +23,16 @@ def fading_mean(values: np.ndarray, memory: float) -> np.ndarray:
     return values if observed.all() else np.take_along_axis(values, latest_observed(values), axis=0)
 
 
-def fade_across_gaps(anomalies: np.ndarray, persistence: float) -> np.ndarray:
-    """Fill each gap from the value before it alone, which is multiplied by `persistence` at every step."""
+def persistence(standard: np.ndarray) -> float:
+    """Return the correlation, from 0 to 1, of neighbours on the last axis of standardised values."""
+    products = standard[..., 1:] * standard[..., :-1]
+    return float(np.clip(np.nansum(products) / max(np.isfinite(products).sum(), 1), 0, 1))
+
+
+def fade_across_gaps(anomalies: np.ndarray, decay: float) -> np.ndarray:
+    """Fill each gap from the value before it alone, which is multiplied by `decay` at every step."""
     latest = latest_observed(anomalies)
-    return np.nan_to_num(anomalies[latest] * persistence ** (np.arange(len(anomalies)) - latest))
+    return np.nan_to_num(anomalies[latest] * decay ** (np.arange(len(anomalies)) - latest))
 
 
 class Slots:

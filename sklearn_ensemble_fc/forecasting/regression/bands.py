@@ -1,92 +1,118 @@
-"""The regressions of one target: one for each band of leads."""
+"""The regressions of one target: one for each band of leads, with the bands doubling in width."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._saving import Versioned
-from ...kernels.gaussian.error_rows import error_quantiles
+from ...kernels.blocks import spread_evenly
+from ...kernels.gaussian.error_rows import SCORES, count_independent, error_quantiles
 from ...kernels.gaussian.regression import GOLDEN, Fit, Regression, Rows
 from .predictors import Predictors
 
-FEWEST_ROWS = 10
-MOST_ROWS = 12_000
-MOST_CENTRES = 700
-ROWS_PER_CENTRE = 4
-PILOT_CENTRES = 200
-PILOT_ROWS = 6000
+FEWEST_ROWS, MOST_ROWS = 10, 15_000
+ROWS_PER_CENTRE, MOST_CENTRES = 4, 700
+TRIAL_CENTRES = 200
 GROWTH = 2.0
 FIRST_PASSES, PASSES = 2, 1
-HALF_LIFE = np.inf
-ERROR_HALF_LIFE = np.inf
-OVERLAP = 0.5
-GAP_WEIGHT = 0.2
+HALF_LIFE = 0.4  # of the weights of a drifting record, as a share of its rows
+GAP_WEIGHT = 0.2  # of a row for which a covariate had to be filled in
+FLATTERY = 4.0  # held-out errors still shaped the shrinkage and the metric, at about the cost of this many parameters
+FEWEST_ERROR_ROWS, MOST_ERROR_ROWS, MOST_ERRORS = 50, 400, 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Band(Versioned):
-    """The regression for `leads`, counted from 0, with the quantiles of its errors over their spreads."""
+    """The regression for the leads from `start` up to `stop`, counted from 0."""
 
     start: int
     stop: int
     regression: Regression
-    quantiles: np.ndarray
-    metric: np.ndarray
+    quantiles: np.ndarray  # of its errors over their spreads
+    error: float  # the mean size of its errors
+    metric: np.ndarray  # for the next band to start from
 
 
-def training_rows(
-    predictors: Predictors, start: int, stop: int, most: int | None = None
-) -> tuple[Rows, np.ndarray] | None:
-    """Return a row for each of the latest steps, seen from one of the leads in turn. None if there are too few."""
+def training_rows(predictors: Predictors, start: int, stop: int, most: int) -> tuple[Rows, np.ndarray] | None:
+    """Return a row for each of the latest steps, at one of the leads in turn, and each predictor's covariate.
+
+    Returns None if the record is too short for these leads.
+    """
     values = predictors.values
     observed = np.flatnonzero(~np.isnan(values))
-    steps = observed[-(most or MOST_ROWS) :]
+    steps = observed[-most:]
     origins = steps - start - (steps * GOLDEN % 1 * (stop - start)).astype(int)
     # The first few origins have too little behind them to be like the others.
-    settling = min(len(observed) // 10, max([30, *(season.n_slots for season in predictors.clock.short)]))
-    usable = origins > observed[settling]
+    usable = origins > observed[int(min(len(observed) / 10, max([30, *predictors.clock.periods])))]
     usable[usable] = ~np.isnan(values[origins[usable] - 1])
     steps, origins = steps[usable], origins[usable]
-    if len(steps) < max(FEWEST_ROWS, min(len(observed), most or MOST_ROWS) / 4):
+    if len(steps) < FEWEST_ROWS or start > np.ptp(observed) / 3:
         return None
-    X, groups = predictors.rows(origins, steps)
-    weights = 0.5 ** (np.linspace(1, 0, len(steps)) / HALF_LIFE)
-    weights[predictors.touched[origins - 1].any(axis=1)] *= GAP_WEIGHT
-    return Rows(X, values[steps], weights / weights.mean(), groups, 1 + OVERLAP * (start + stop - 1) / 2), steps
+    X, groups, owners = predictors.rows(origins, steps)
+    drifts = predictors.design.drifts
+    weights = 0.5 ** (np.linspace(1, 0, len(steps)) / HALF_LIFE) if drifts else np.ones(len(steps))
+    weights[predictors.incomplete[origins - 1]] *= GAP_WEIGHT
+    return Rows(X, values[steps], weights / weights.mean(), groups, (start + 1 + stop) / 2, drifts), owners
 
 
-def pilot_fit(rows: Rows, metric: np.ndarray | None = None) -> Fit:
-    return Fit(rows, min(len(rows.y) // ROWS_PER_CENTRE // 2, PILOT_CENTRES), metric)
+def trial_fit(rows: Rows, metric: np.ndarray | None = None) -> Fit:
+    """Return a quick fit with few centres, which is enough to learn a metric or to compare designs."""
+    return Fit(rows, min(len(rows.y) // (2 * ROWS_PER_CENTRE), TRIAL_CENTRES), metric)
 
 
 def extend_bands(bands: list[Band], predictors: Predictors, horizon: int) -> list[Band]:
-    """Add bands, each twice as far out as the last, up to the horizon or as far as the record has rows for."""
+    """Add bands up to the horizon, or as far as the record has rows for."""
     bands = list(bands)
     while (start := bands[-1].stop if bands else 0) < horizon:
-        stop = min(max(round(GROWTH * start), start + 1), horizon)
-        stop = horizon if horizon - stop < stop / 4 else stop
-        found = training_rows(predictors, start, stop)
-        if found is None:
+        stop = max(round(GROWTH * start), start + 1)
+        stop = horizon if horizon < min(1.25 * stop, predictors.design.length / 2) else min(stop, horizon)
+        if (found := training_rows(predictors, start, stop, MOST_ROWS)) is None:
             break
-        rows, _ = found
-        metric = bands[-1].metric if bands else None
+        rows, metric = found[0], bands[-1].metric if bands else None
         for _ in range(PASSES if bands else FIRST_PASSES):
-            metric = pilot_fit(rows, metric).next_metric()
+            metric = trial_fit(rows, metric).next_metric()
         fit = Fit(rows, min(len(rows.y) // ROWS_PER_CENTRE, MOST_CENTRES), metric)
         regression, errors = fit.with_spread()
-        weights = rows.weights * 0.5 ** (np.linspace(1, 0, len(errors)) / ERROR_HALF_LIFE)
-        bands.append(Band(start, stop, regression, error_quantiles(errors, weights), fit.next_metric()))
+        widening = np.sqrt(1 + FLATTERY / count_independent(errors, stop))
+        quantiles = error_quantiles(errors, rows.weights, widening)
+        bands.append(Band(start, stop, regression, quantiles, float(np.abs(fit.errors).mean()), fit.next_metric()))
     return bands
 
 
-def predict(
-    bands: list[Band], predictors: Predictors, origins: np.ndarray, steps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the centre, the spread and the band of each of `steps`, seen from `origins` of the same shape."""
-    leads, reach = steps - origins, bands[-1].stop
-    which = np.searchsorted([band.start for band in bands], leads, side="right") - 1
-    centres, spreads = np.empty((2, *steps.shape))
-    for index in np.unique(which):
-        own = which == index
-        centres[own], spreads[own] = bands[index].regression.predict(predictors.rows(origins[own], steps[own])[0])
-    return centres, spreads * np.maximum((leads + 1) / reach, 1) ** 0.25, which
+class Outlook:
+    """The distribution that some bands give to each of `steps`, from `origins` of the same shape."""
+
+    def __init__(self, bands: list[Band], predictors: Predictors, origins: np.ndarray, steps: np.ndarray) -> None:
+        self.bands, leads = bands, steps - origins
+        self.serving = np.searchsorted([band.start for band in bands], leads, side="right") - 1
+        self.centres, self.spreads = np.empty((2, *steps.shape))
+        for index in np.unique(self.serving):
+            own = self.serving == index
+            X = predictors.rows(origins[own], steps[own])[0]
+            self.centres[own], self.spreads[own] = bands[index].regression.predict(X)
+        # Beyond the last band, errors go on growing as they did up to it, but no faster than a random walk's.
+        first, last = bands[0], bands[-1]
+        power = np.log((last.error + 1e-9) / (first.error + 1e-9)) / np.log(max(last.stop, 2))
+        self.spreads *= np.maximum((leads + 1) / last.stop, 1) ** np.clip(power, 0, 0.5)
+
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        """Return the values at normal `scores`, which have an axis of members after those of the steps."""
+        errors = np.empty(scores.shape)
+        for index in np.unique(self.serving):
+            own = self.serving == index
+            errors[own] = np.interp(scores[own], SCORES, self.bands[index].quantiles)
+        return self.centres[..., None] + self.spreads[..., None] * errors
+
+
+def error_rows(bands: list[Band], predictors: Predictors, horizon: int) -> np.ndarray:
+    """Return errors over their spreads, (origins, leads), from training origins that are the same for every target."""
+    length = len(predictors.values)
+    horizon = min(horizon, length // 2)
+    first = max(length // 10, length - horizon - MOST_ROWS)
+    count = int(np.clip(MOST_ERRORS // horizon, FEWEST_ERROR_ROWS, MOST_ERROR_ROWS))
+    starts = first + spread_evenly(length - horizon - first + 1, count)[:, None]
+    origins, steps = np.broadcast_arrays(starts, starts + np.arange(horizon))
+    usable = ~np.isnan(predictors.values[steps] + predictors.values[origins - 1])
+    outlook, errors = Outlook(bands, predictors, origins[usable], steps[usable]), np.full(steps.shape, np.nan)
+    errors[usable] = (predictors.values[steps[usable]] - outlook.centres) / outlook.spreads
+    return errors

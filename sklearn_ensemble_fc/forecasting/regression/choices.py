@@ -1,53 +1,82 @@
-"""Choosing a target's covariates and curve, by small trial regressions on the record itself."""
+"""Choosing a target's covariates, its curve and whether it drifts, by small trial regressions on the record itself."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...kernels.gaussian.regression import Rows, standardise
-from ...kernels.gaussian.relevance import Moments, relevant_groups
-from . import bands
-from .bands import pilot_fit, training_rows
-from .predictors import OWN_GROUPS, Clock, Design, Predictors
-from .scales import Curve
+from ...kernels.gaussian.regression import Fit, Rows
+from ...kernels.gaussian.screening import helpful_variables
+from .bands import FEWEST_ROWS, training_rows, trial_fit
+from .clock import Clock
+from .predictors import Design, Predictors
+from .scales import Covariate, Curve
 
-EVIDENCE = 3.0
-CURVE = None
-
-
-def trial_rows(design: Design, table: np.ndarray, clock: Clock, horizon: int) -> list[Rows]:
-    """Return rows for the first lead and, if there are enough, for the middle of the horizon."""
-    predictors = Predictors(design, table, clock)
-    spans = dict.fromkeys([(0, 1), (horizon // 3, max(2 * horizon // 3, 1))])
-    found = [training_rows(predictors, *span, bands.PILOT_ROWS) for span in spans]
-    return [rows[0] for rows in found if rows is not None]
+TRIAL_ROWS = 6000
+DRIFT_MARGIN = 0.25  # the share of the error that drifting must save, over the square root of the independent rows
 
 
-def choose_covariates(design: Design, table: np.ndarray, clock: Clock, horizon: int) -> Design:
-    """Keep the columns for which a regression on their predictors, and the squares of these, finds evidence."""
-    kept: set[int] = set()
-    optional = OWN_GROUPS + np.arange(len(design.covariates))
-    for rows in trial_rows(design, table, clock, horizon) if design.covariates else []:
-        standard = standardise(rows.X, rows.weights)[0]
-        theirs = rows.groups >= OWN_GROUPS
-        X = np.hstack([standard, 0.3 * standardise(standard[:, theirs] ** 2, rows.weights)[0]])
-        moments = Moments.of(X, rows.y - rows.X[:, 0], rows.weights, rows.overlap)
-        kept.update(relevant_groups(moments, np.append(rows.groups, rows.groups[theirs]), optional, EVIDENCE))
-    return replace(design, covariates=tuple(design.covariates[group - OWN_GROUPS] for group in sorted(kept)))
+@dataclass(frozen=True)
+class Trials:
+    """Compares designs on a table (steps, columns) of training values."""
+
+    table: np.ndarray
+    clock: Clock
+    horizon: int
+
+    def choose(self, position: int, covariates: list[Covariate]) -> Design:
+        """Return the design for the target at `position`."""
+        curves = Curve.candidates(self.table[:, position])
+        design = self._screen(Design(position, curves[0], tuple(covariates), len(self.table)))
+        fits = {curve: self._fit(replace(design, curve=curve)) for curve in curves}
+        curve = min(curves, key=lambda curve: _loss(fits[curve], curve))
+        steady, drifting = fits[curve], self._fit(replace(design, curve=curve, drifts=True))
+        # Only the last fold is forecast from its past alone, as the future will be.
+        before, after = (np.abs(fit.errors[fit.folds[-1]]) for fit in (steady, drifting))
+        margin = DRIFT_MARGIN / np.sqrt(len(before) / steady.rows.overlap)
+        return replace(design, curve=curve, drifts=bool(after.mean() < (1 - margin) * before.mean() - 1e-9))
+
+    def gains(self, design: Design) -> dict[Any, float]:
+        """Return the share of the held-out error that each of a design's covariates removes, given the others."""
+        loss, gains = self._total_loss(design), {}
+        for name in dict.fromkeys(covariate.name for covariate in design.covariates):
+            others = tuple(covariate for covariate in design.covariates if covariate.name != name)
+            gains[name] = 1 - loss / self._total_loss(replace(design, covariates=others))
+        return gains
+
+    def _screen(self, design: Design) -> Design:
+        """Keep the covariates that help at either trial lead. The categories of one column stay or go together."""
+        names = [covariate.name for covariate in design.covariates]
+        variables, kept = np.array([*map(names.index, names), -1]), set()
+        for rows, owners in self._rows(design) if names else []:
+            kept.update(helpful_variables(rows, variables[owners]))
+        covariates = (covariate for covariate, variable in zip(design.covariates, variables) if variable in kept)
+        return replace(design, covariates=tuple(covariates))
+
+    def _rows(self, design: Design) -> list[tuple[Rows, np.ndarray]]:
+        """Return the rows for the first lead and, if there are enough, for the middle third of the horizon."""
+        predictors, reach = Predictors(design, self.table, self.clock), min(self.horizon, len(self.table) // 3)
+        spans = dict.fromkeys([(0, 1), (reach // 3, max(2 * reach // 3, 1))])
+        found = [training_rows(predictors, start, stop, TRIAL_ROWS) for start, stop in spans]
+        if found[0] is None:
+            raise ValueError(
+                f"The regression needs {FEWEST_ROWS} observed values that directly follow another, after the first "
+                "tenth of the series. Fill the gaps with fill_gaps, or use AutoForecaster."
+            )
+        return [rows for rows in found if rows is not None]
+
+    def _fit(self, design: Design) -> Fit:
+        return _refined_fit(self._rows(design)[-1][0])
+
+    def _total_loss(self, design: Design) -> float:
+        return sum(_loss(_refined_fit(rows), design.curve) for rows, _ in self._rows(design))
 
 
-def trial_loss(design: Design, table: np.ndarray, clock: Clock, horizon: int) -> float:
+def _refined_fit(rows: Rows) -> Fit:
+    return trial_fit(rows, trial_fit(rows).next_metric())
+
+
+def _loss(fit: Fit, curve: Curve) -> float:
     """Return the mean absolute held-out error, in the target's own units."""
-    rows = trial_rows(design, table, clock, horizon)[-1]
-    fit = pilot_fit(rows, pilot_fit(rows).next_metric())
-    predicted = (rows.y - fit.errors).clip(rows.y.min(), rows.y.max())
-    return float(np.average(np.abs(design.curve.undo(rows.y) - design.curve.undo(predicted)), weights=rows.weights))
-
-
-def choose_design(design: Design, table: np.ndarray, clock: Clock, horizon: int) -> Design:
-    curves = Curve.candidates(table[:, design.position])
-    design = choose_covariates(replace(design, curve=curves[:2][-1]), table, clock, horizon)
-    if CURVE is not None:
-        return replace(design, curve=curves[CURVE])
-    designs = [replace(design, curve=curve) for curve in curves]
-    return min(designs, key=lambda design: trial_loss(design, table, clock, horizon))
+    outcomes, predictions = curve.undo(fit.rows.y), curve.undo(fit.rows.y - fit.errors)
+    return float(np.average(np.abs(outcomes - predictions), weights=fit.rows.weights))

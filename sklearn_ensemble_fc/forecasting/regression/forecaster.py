@@ -1,32 +1,64 @@
 """A forecaster that regresses each lead directly on the past, the seasons and other columns."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from ..._validation import Bounds, Seed, check_bounds, check_count
 from ...exceptions import GapError
-from ...kernels.blocks import one_blas_thread, spread_evenly
-from ...kernels.gaussian.error_rows import SCORES, draw_scores, normal_scores
-from ...series.record import Record
-from ...series.seasons import Season
+from ...kernels.blocks import one_blas_thread
+from ...kernels.gaussian.error_rows import draw_scores, normal_scores
+from ...series.record import Record, Role
 from ..base import Forecaster
 from ..seasons import choose_periods
-from .bands import Band, extend_bands, predict
-from .choices import choose_design, trial_loss
-from .predictors import Clock, Design, Predictors
-from .scales import Covariate, Curve
+from .bands import Band, Outlook, error_rows, extend_bands
+from .choices import Trials
+from .clock import Clock
+from .predictors import Design, Predictors
+from .scales import Covariate
 
-ROLES = "target", "past", "known"
+ROLES: tuple[Role, ...] = ("target", "past", "known")
 FEWEST_VALUES = 20
-ERROR_ROWS = 400
-ERROR_VALUES = 30_000  # rows times leads; a long horizon keeps fewer rows
 
 
 class RegressionForecaster(Forecaster):
-    """Regresses each lead directly on the target's past, the seasons and other columns."""
+    """Regresses each lead directly on the target's past, the seasons and other columns.
+
+    The regression is Gaussian conditioning with a linear and a nonlinear part, on recent values, fading means, and
+    values from the same point of each season. It chooses for itself which columns to use, a logarithm or the like, and
+    whether recent rows should weigh more. The spread is regressed too, from held-out errors. Each member follows one
+    whole row of past errors, over all leads and targets.
+
+    Parameters
+    ----------
+    horizon : int
+        The number of leads to fit. A longer forecast fits its further leads when it is first asked for.
+    period : float, sequence of floats, None or "auto", default="auto"
+        Steps in each seasonal cycle.
+    target : name or list of names, optional
+        The column of a frame to forecast. A list gives joint forecasts.
+    known : list of names, optional
+        Columns that are given over the horizon too. All others are used up to the origin.
+    bounds : (low, high) or None, default=None
+        Physical limits, such as ``(0, None)`` for a flow. None leaves a side open.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the members. The fit draws nothing.
+
+    Attributes
+    ----------
+    periods_ : list of float
+    designs_ : list
+        For each target, what was chosen: its `curve`, its `covariates`, and whether it `drifts`.
+
+    Examples
+    --------
+    >>> from sklearn_ensemble_fc import datasets
+    >>> ocean = datasets.make_recharge_oscillator(random_state=0)
+    >>> model = RegressionForecaster(6, target="sst", random_state=0).fit(ocean)
+    >>> model.forecast(), model.column_gains()["heat"] > 0.1
+    (Forecast(500 members, 6 leads, 2000-01-01 to 2000-06-01), True)
+    """
 
     def __init__(
         self,
@@ -46,95 +78,81 @@ class RegressionForecaster(Forecaster):
         self.random_state = random_state
 
     def _fit(self, record: Record) -> None:
-        horizon = check_count(self.horizon, "horizon")
+        self.horizon_ = check_count(self.horizon, "horizon")
+        counts = np.count_nonzero(~np.isnan(record.table("target")), axis=0)
+        if counts.min() < FEWEST_VALUES:
+            raise ValueError(
+                f"The series has {counts.min()} observed values, but RegressionForecaster needs {FEWEST_VALUES}. "
+                "AutoForecaster takes shorter ones."
+            )
         self._clear_cache()
         self._use_periods(choose_periods(self.period, record))
-        self.training_ = record
-        self.seasons_ = tuple(Season.on(record.calendar, period) for period in self.periods_)
-        table, clock = record.table(*ROLES), Clock(self.seasons_, record, 0)
-        columns = record.having(*ROLES)
-        learned = [Covariate.learn(at, column.role == "known", column.values) for at, column in enumerate(columns)]
+        self.training_ = record  # series_ moves on with update()
+        trials = self._trials()
+        covariates = [Covariate.learn(position, column) for position, column in enumerate(record.having(*ROLES))]
         self.designs_, self.bands_, errors = [], [], []
-        for position, column in enumerate(record.having("target")):
-            if (count := np.count_nonzero(~np.isnan(column.values[1:] + column.values[:-1])) + 1) < FEWEST_VALUES:
-                raise ValueError(f"The series has {count} observed values, but the regression needs {FEWEST_VALUES}.")
-            others = tuple(other for other in learned if other and other.position != position)
-            design = Design(position, Curve("linear", 0, 1), self.seasons_, others, len(record))
-            design = choose_design(design, table, clock, horizon)
-            predictors = Predictors(design, table, clock)
-            bands = extend_bands([], predictors, horizon)
+        for position in range(len(counts)):
+            design = trials.choose(position, [other for other in covariates if other and other.position != position])
+            predictors = Predictors(design, trials.table, trials.clock)
             self.designs_.append(design)
-            self.bands_.append(bands)
-            errors.append(_error_rows(bands, predictors, horizon))
+            self.bands_.append(extend_bands([], predictors, self.horizon_))
+            errors.append(error_rows(self.bands_[-1], predictors, self.horizon_))
         self.error_rows_ = normal_scores(np.stack(errors, axis=1))
 
+    def column_gains(self) -> dict[Any, float]:
+        """Say which columns helped, and by how much.
+
+        Returns
+        -------
+        gains : dict
+            For each covariate, the largest first, the share of the held-out absolute error that it removes when the
+            others are already there. A column that was left out has 0. Several targets are averaged.
+        """
+        self._check_fitted()
+        with one_blas_thread():
+            by_target = list(map(self._trials().gains, self.designs_))
+        names = [column.name for column in self.training_.having("past", "known")]
+        gains = {name: float(np.mean([own.get(name, 0) for own in by_target])) for name in names}
+        return dict(sorted(gains.items(), key=lambda item: -item[1]))
+
     def _can_start(self, history: Record, origins: np.ndarray) -> bool:
-        return bool((~np.isnan(history.table("target")[: origins.min()])).any(axis=0).all())
+        return not np.isnan(history.table("target")[: origins.min()]).all(axis=0).any()
 
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
         if not self._can_start(history, origins):
-            raise GapError("The history has no observed value of a target before the origin, but needs at least one.")
-        history = history.padded(origins.max() + horizon)
-        table, clock = history.table(*ROLES), Clock(self.seasons_, history, shift)
+            raise GapError("A target has no observed value in the history, but the forecast needs at least one.")
+        stop = origins.max() + horizon
+        table = history.padded(stop).table(*ROLES)[:stop]
+        if 0 < shift <= 2 * len(self.training_):  # a short, late history continues the training record
+            table = np.vstack([self.training_.padded(shift).table(*ROLES)[:shift], table])
+            origins, shift = origins + shift, 0
+        clock = Clock(self.periods_, self.training_.calendar, np.arange(len(table)) + shift)
         steps = origins[:, None] + np.arange(horizon)
-        scores = draw_scores(self.error_rows_, len(origins) * n_members, horizon, rng)
-        paths = scores.reshape(len(origins), n_members, -1, horizon).transpose(2, 0, 1, 3).copy()
+        paths = draw_scores(self.error_rows_, (len(origins), n_members), horizon, rng)
         for design, own in zip(self.designs_, paths):
             predictors = Predictors(design, table, clock)
+            # After a gap, the forecast is the one made where the gap began, at longer leads.
             starts = np.broadcast_to(predictors.resumes[origins - 1, None], steps.shape)
-            bands = self._bands_for(design, int((steps - starts).max()) + 1)
-            centres, spreads, which = predict(bands, predictors, starts, steps)
-            by_lead = own.transpose(0, 2, 1)
-            for index in np.unique(which):
-                by_lead[which == index] = np.interp(by_lead[which == index], SCORES, bands[index].quantiles)
-            own[:] = design.curve.undo(centres[:, None] + spreads[:, None] * own)
+            outlook = Outlook(self._bands_up_to(design, (steps - starts).max()), predictors, starts, steps)
+            own[:] = design.curve.undo(outlook.at(own.swapaxes(1, 2))).swapaxes(1, 2)
         return paths.clip(*check_bounds(self.bounds))
 
-    def _bands_for(self, design: Design, n_leads: int) -> list[Band]:
+    def _trials(self) -> Trials:
+        clock = Clock(self.periods_, self.training_.calendar, np.arange(len(self.training_)))
+        return Trials(self.training_.table(*ROLES), clock, self.horizon_)
+
+    def _bands_up_to(self, design: Design, lead: int) -> list[Band]:
         """Return a target's bands. Any that are needed beyond the fitted horizon are fitted now, and cached."""
         bands = self.bands_[design.position]
-        while bands[-1].stop < n_leads:
-
-            def extend(bands: list[Band] = bands) -> list[Band]:
-                predictors = Predictors(design, self.training_.table(*ROLES), Clock(self.seasons_, self.training_, 0))
-                return extend_bands(bands, predictors, 2 * bands[-1].stop)
-
-            longer = self._cached((design.position, len(bands)), extend)
+        while bands[-1].stop <= lead:
+            longer = self._cached((design.position, len(bands)), partial(self._one_band_more, design, bands))
             if len(longer) == len(bands):
                 break
             bands = longer
         return bands
 
-    def column_gains(self) -> dict[Any, float]:
-        """Return, for each covariate, the share by which it cuts the held-out error, given the others. Largest first."""
-        check_is_fitted(self, "series_")
-        record = self.training_
-        table, clock = record.table(*ROLES), Clock(self.seasons_, record, 0)
-        names = [column.name for column in record.having(*ROLES)]
-        gains = dict.fromkeys(names[len(self.designs_) :], 0.0)
-        with one_blas_thread():
-            for design in self.designs_:
-                loss = trial_loss(design, table, clock, self.horizon)
-                for name in gains:
-                    others = tuple(other for other in design.covariates if names[other.position] != name)
-                    if others != design.covariates:
-                        without = trial_loss(replace(design, covariates=others), table, clock, self.horizon)
-                        gains[name] += (1 - loss / without) / len(self.designs_) if without else 0
-        return dict(sorted(gains.items(), key=lambda item: -item[1]))
-
-
-def _error_rows(bands: list[Band], predictors: Predictors, horizon: int) -> np.ndarray:
-    """Return the errors over their spreads, (origins, horizon), from origins spread over the training record."""
-    values = np.append(predictors.values, np.full(horizon, np.nan))
-    length = len(predictors.values)
-    first, last = max(length // 10, length - 12_000), max(length - horizon, length // 2)
-    count = int(np.clip(ERROR_VALUES // horizon, 50, ERROR_ROWS))
-    origins = first + spread_evenly(last - first + 1, count)
-    origins, steps = np.broadcast_arrays(origins[:, None], origins[:, None] + np.arange(horizon))
-    errors = np.full(steps.shape, np.nan)
-    usable = ~np.isnan(values[steps] + values[origins - 1])
-    centres, spreads, _ = predict(bands, predictors, origins[usable], steps[usable])
-    errors[usable] = (values[steps[usable]] - centres) / spreads
-    return errors
+    def _one_band_more(self, design: Design, bands: list[Band]) -> list[Band]:
+        trials = self._trials()
+        return extend_bands(bands, Predictors(design, trials.table, trials.clock), 2 * bands[-1].stop)

@@ -2,164 +2,132 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._saving import Versioned
-from ...kernels.fading import Slots, fading_mean, latest_observed
-from ...series.record import Record
-from ...series.seasons import Season
+from ...kernels.fading import fading_mean, latest_observed
+from .clock import Clock
 from .scales import Covariate, Curve
 
-MEMORIES = (3, 10, 30, 100, 300)  # of the fading means, in steps
-CYCLE_MEMORIES = (1, 3, 10)  # of those within one slot of a season, in cycles
-LAGS = 3
-MORE_LAGS = 0
-KNOWN_LAGS = 4
-MOST_SLOTS = 350  # a slot of a longer season is too narrow to stand for the level there, and shows only holidays
-HARMONICS = 4
-OWN_GROUPS = 9  # the groups of predictors that come before the covariates' own
+MEMORIES = (3, 10, 30, 100, 300)  # of the fading means, in steps; a record supports those up to a tenth of its length
+CYCLE_MEMORIES = (1, 3, 10)  # of the means within one slot of a season, in cycles
+DATE_MEMORY = 8  # years
+TARGET_LAGS, KNOWN_LAGS = 3, 4
+
+Group: TypeAlias = list[np.ndarray]  # predictors that are shrunk together
+Places: TypeAlias = list[tuple[np.ndarray, np.ndarray]]  # for each season, where a step's slot stood at the origin
 
 
 @dataclass(frozen=True)
 class Design(Versioned):
-    """The choices that turn a record into predictors of its column at `position`."""
+    """The choices that turn a record into predictors of its target at `position`."""
 
     position: int
     curve: Curve
-    seasons: tuple[Season, ...]
     covariates: tuple[Covariate, ...]
     length: int  # of the training record
+    drifts: bool = False  # if so, the level itself predicts nothing, and recent rows weigh more
 
     @property
     def memories(self) -> list[int]:
         return [memory for memory in MEMORIES if memory <= max(self.length / 10, MEMORIES[0])]
 
 
-class Clock:
-    """Where each step of a record falls in the seasons."""
-
-    def __init__(self, seasons: tuple[Season, ...], record: Record, shift: int) -> None:
-        steps = np.arange(len(record)) + shift
-        self.short = [season for season in seasons if season.n_slots <= MOST_SLOTS]
-        self.slots = [Slots(season.slots(steps)) for season in self.short]
-        self.dates = [Slots(season.slots(steps)) for season in seasons[len(self.short) :]]
-        times = record.calendar.wall_clock(np.arange(len(record))) if self.dates and self.short else None
-        if times is not None:
-            self.dates.append(Slots(_weekday_of_month(times)))
-        waves = [np.empty((len(steps), 0))]
-        for shorter, season in zip([1, *(season.period for season in seasons)], seasons):
-            parts = season.period / shorter
-            if parts <= 7 and parts % 1 == 0:  # as the days of a week, which need not resemble their neighbours
-                offset = _steps_into_day(seasons[0], record, shift) if shorter > 1 else 0
-                waves.append(np.eye(int(parts))[(season.slots(steps) + offset) // round(shorter) % int(parts)])
-            else:
-                waves.append(season.waves(steps, HARMONICS if season in self.short else 2))
-        self.waves = np.hstack(waves)
-
-
-def _steps_into_day(season: Season, record: Record, shift: int) -> int:
-    """Return how many steps after midnight the training record starts, or 0 if it has no dates."""
-    times = record.calendar.wall_clock(np.array([-shift]))
-    if times is None:
-        return 0
-    return round((times[0] - times[0].astype("M8[D]")) / np.timedelta64(1, "D") * season.period)
-
-
-def _weekday_of_month(times: np.ndarray) -> np.ndarray:
-    """Number each hour of a day such as "the fourth Thursday of November", by which many holidays are set."""
-    months, days = times.astype("M8[M]"), times.astype("M8[D]")
-    week = (days - months).astype(int) // 7
-    day = (months.astype(int) % 12 * 5 + week) * 7 + days.astype(int) % 7
-    return np.unique(day * 86_400 + (times - days).astype("m8[s]").astype(int), return_inverse=True)[1]
-
-
 class Predictors:
-    """Running summaries of a record, from which the row for any origin and any later step is looked up."""
+    """Running summaries of a table (steps, columns), from which the row for any origin and later step is looked up.
+
+    Every summary at a step is of the values up to that step, so what a row may see depends only on where it looks.
+    """
 
     def __init__(self, design: Design, table: np.ndarray, clock: Clock) -> None:
-        self.clock = clock
-        self.target = _Target(design, design.curve.apply(table[:, design.position]), clock)
+        self.design, self.clock = design, clock
+        self.values = design.curve.apply(table[:, design.position])
+        self.resumes = latest_observed(self.values) + 1  # the step after the last observed value
+        self.incomplete = np.isnan(table[:, [covariate.position for covariate in design.covariates]]).any(axis=1)
+        self.target = _Target(self.values, design.memories, clock)
         self.covariates = [
-            (_Known if covariate.known else _Past)(covariate, table[:, covariate.position], design.memories, clock)
+            _Covariate(covariate, table[:, covariate.position], design.memories, clock)
             for covariate in design.covariates
         ]
-        self.values = self.target.values
-        self.resumes = latest_observed(self.values) + 1  # the step after the last observed value
-        self.touched = np.isnan(table[:, [covariate.position for covariate in design.covariates]])
 
-    def rows(self, origins: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a row for each pair, the target's recent level first, and the group of each predictor."""
+    def rows(self, origins: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a row for each pair, the target's level first, and each predictor's group and covariate (or -1)."""
         places = [slots.before(steps, origins) for slots in self.clock.slots]
-        groups = [*self.target.groups(origins, steps, places), list(self.clock.waves[steps].T)]
-        groups += [[np.log1p(steps - origins)]]
-        groups += [list(covariate.predictors(origins, steps, places)) for covariate in self.covariates]
-        X = np.array([predictor for group in groups for predictor in group]).T
-        return np.nan_to_num(X, copy=False), np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-
-
-Places = list[tuple[np.ndarray, np.ndarray]]  # for each season, where a step's slot stood at the origin
+        leads = np.minimum(steps - origins, self.design.length // 2)  # no trend is carried further than that
+        own = [*self.target.groups(origins, steps, places), list(self.clock.waves[steps].T), [leads]]
+        groups = [(-1, group) for group in own]
+        for index, covariate in enumerate(self.covariates):
+            groups += [(index, group) for group in covariate.groups(origins, steps, places)]
+        X = np.array([predictor for _, group in groups for predictor in group]).T
+        X[np.isnan(X)] = 0  # a slot that was never observed is taken to be at the level
+        numbers = np.repeat(np.arange(len(groups)), [len(group) for _, group in groups])
+        return X, numbers, np.array([owner for owner, _ in groups])[numbers]
 
 
 class _Target:
     """The target's own past. Most of it is measured from the recent level, so that a new level is nothing new."""
 
-    def __init__(self, design: Design, values: np.ndarray, clock: Clock) -> None:
-        self.values, self.clock = values, clock
+    def __init__(self, values: np.ndarray, memories: list[int], clock: Clock) -> None:
+        self.dates = clock.dates
         self.latest = fading_mean(values, 1)
-        self.level = fading_mean(values, clock.short[0].period) if clock.short else self.latest
-        self.means = [fading_mean(values, memory) for memory in design.memories]
+        self.level = fading_mean(values, min(clock.periods, default=1))
+        self.means = [fading_mean(values, memory) for memory in memories]
         self.by_slot = [[slots.means(values, memory) for memory in CYCLE_MEMORIES] for slots in clock.slots]
-        anomalies = [values - slots.expected(values, 3) for slots in clock.slots]
-        self.anomalies = [fading_mean(anomaly, memory) for anomaly in anomalies for memory in (1, *design.memories[:3])]
-        self.unrest = [fading_mean(np.abs(np.diff(values, prepend=np.nan)), memory) for memory in design.memories[:3]]
+        anomalies = [values - slots.expected(values, CYCLE_MEMORIES[1]) for slots in clock.slots]
+        self.anomalies = [fading_mean(anomaly, memory) for anomaly in anomalies for memory in (1, *memories[:3])]
+        # How restless the series has been tells how wide the forecast should be.
+        self.unrest = [fading_mean(np.abs(np.diff(values, prepend=np.nan)), memory) for memory in memories[:3]]
         self.unrest += [fading_mean(np.abs(anomaly), memory) for anomaly in anomalies[-1:] for memory in (10, 50)]
-        usual = clock.slots[-1].expected(values, 10) if clock.slots else 0
-        blips = values - usual - fading_mean(values - usual, 10 * (clock.short[-1].period / 7 if clock.short else 1))
-        self.by_date = [dates.means(blips, 8) for dates in clock.dates]
+        self.by_date = [dates.means(_blips(values, clock), DATE_MEMORY) for dates in clock.dates]
 
-    def groups(self, origins: np.ndarray, steps: np.ndarray, places: Places) -> Iterator[list[np.ndarray]]:
+    def groups(self, origins: np.ndarray, steps: np.ndarray, places: Places) -> Iterator[Group]:
         last = origins - 1
-        level = self.level[last]
-        lags = [self.latest[np.maximum(last - lag, 0)] - level for lag in range(LAGS + MORE_LAGS)]
-        yield [level, *lags[:LAGS]]
-        yield lags[LAGS:]
+        level, lags = self.level[last], _lags(self.latest, last, TARGET_LAGS)
+        yield [level]
+        yield [lags[0] - level]
+        yield list(np.diff(lags, axis=0))
         yield [mean[last] - level for mean in self.means]
         yield [np.sqrt(unrest[last]) for unrest in self.unrest]
         same_slot = []
         for tables, (turns, slots) in zip(self.by_slot, places):
-            same_slot += [table[turns, slots] - level for table in tables]
-            same_slot += [tables[0][np.maximum(turns - 1, 0), slots] - level]
-        yield same_slot
+            same_slot += [table[turns, slots] for table in tables] + [tables[0][np.maximum(turns - 1, 0), slots]]
+        yield [value - level for value in same_slot]
         yield [anomaly[last] for anomaly in self.anomalies]
-        yield [table[dates.before(steps, origins)] for table, dates in zip(self.by_date, self.clock.dates)]
+        yield [table[dates.before(steps, origins)] for table, dates in zip(self.by_date, self.dates)]
 
 
-class _Past:
-    """A column that is seen up to the origin."""
-
-    def __init__(self, covariate: Covariate, values: np.ndarray, memories: list[int], clock: Clock) -> None:
-        standard = covariate.standardise(values)
-        self.means = [covariate.straighten(fading_mean(standard, memory)) for memory in (1, *memories[:3])]
-
-    def predictors(self, origins: np.ndarray, steps: np.ndarray, places: Places) -> Iterator[np.ndarray]:
-        yield from (mean[origins - 1] for mean in self.means)
-
-
-class _Known:
-    """A column that is seen up to the step itself."""
+class _Covariate:
+    """Another column, which is seen up to the origin or, if it is known, up to the step itself."""
 
     def __init__(self, covariate: Covariate, values: np.ndarray, memories: list[int], clock: Clock) -> None:
         self.covariate, standard = covariate, covariate.standardise(values)
+        memories = memories[: 1 if covariate.indicator else None]
         self.totals = np.cumsum(standard)
-        self.means = [covariate.straighten(fading_mean(standard, memory)) for memory in (1, *memories)]
-        self.by_slot = [[slots.means(self.means[0], memory) for memory in CYCLE_MEMORIES[:2]] for slots in clock.slots]
+        self.values = covariate.straighten(standard)
+        self.means = [covariate.straighten(fading_mean(standard, memory)) for memory in memories]
+        seasons = clock.slots if covariate.known else []
+        self.by_slot = [[slots.means(self.values, memory) for memory in CYCLE_MEMORIES[:2]] for slots in seasons]
 
-    def predictors(self, origins: np.ndarray, steps: np.ndarray, places: Places) -> Iterator[np.ndarray]:
-        last, values = origins - 1, self.means[0]
-        yield from (values[np.maximum(steps - lag, 0)] for lag in range(KNOWN_LAGS))
-        yield from (mean[steps] for mean in self.means[1:])
-        yield self.covariate.straighten((self.totals[steps] - self.totals[last]) / (steps - last))
-        # The target's own past already holds the effect of what the column was then, so only the difference is news.
-        yield from (mean[last] for mean in self.means[:4])
-        yield from (values[steps] - table[place] for tables, place in zip(self.by_slot, places) for table in tables)
+    def groups(self, origins: np.ndarray, steps: np.ndarray, places: Places) -> list[Group]:
+        last = origins - 1
+        at_origin = [self.values[last], *(mean[last] for mean in self.means[:3])]
+        if not self.covariate.known:
+            return [at_origin[:1], at_origin[1:2], at_origin[2:]]
+        now, *before = _lags(self.values, steps, KNOWN_LAGS)
+        since_origin = self.covariate.straighten((self.totals[steps] - self.totals[last]) / (steps - last))
+        # The target's own past already shows the effect of what the column was then, so only the difference is news.
+        differences = [now - table[place] for tables, place in zip(self.by_slot, places) for table in tables]
+        return [[now], [*before, *(mean[steps] for mean in self.means), since_origin], at_origin + differences]
+
+
+def _lags(values: np.ndarray, steps: np.ndarray, count: int) -> np.ndarray:
+    return values[np.maximum(steps - np.arange(count)[:, None], 0)]
+
+
+def _blips(values: np.ndarray, clock: Clock) -> np.ndarray:
+    """Return what is left of each value after the short seasons and the recent level, as a holiday would be."""
+    if clock.slots:
+        values = values - clock.slots[-1].expected(values, CYCLE_MEMORIES[-1])
+    return values - fading_mean(values, 1.5 * max(clock.periods, default=7))

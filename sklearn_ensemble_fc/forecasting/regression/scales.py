@@ -1,51 +1,59 @@
 """The scales on which a target and its covariates are regressed. All are free of the variable's units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._saving import Versioned
-from ...kernels.fading import fade_across_gaps
+from ...kernels.fading import fade_across_gaps, persistence
+from ...series.record import Column
 
-SKEWED = 1.0
-STRONG, MILD = 0.1, 1.0
+SKEWED = 1.0  # a covariate whose skewness is beyond this enters by its square root
 
 
 @dataclass(frozen=True)
 class Curve(Versioned):
-    """asinh((x - centre) / scale): straight near the centre, and a logarithm far from it on either side."""
+    """asinh((x - centre) / scale), which is straight near the centre and a logarithm far from it.
+
+    Outside `bend`, the range of that ratio in training, it goes on by its tangent, so no error can be blown up.
+    """
 
     name: str
     centre: float
     scale: float
+    bend: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def candidates(cls, values: np.ndarray) -> list["Curve"]:
-        """Return the curves that may suit a target: none, one that tames spikes, and two that tame a skew."""
+        """Return the curves that may suit a target: one that tames spikes, none, and two that tame a skew."""
         values = values[~np.isnan(values)]
-        median, lowest = float(np.median(values)), float(values.min())
-        typical, excess = float(np.abs(values - median).mean()), float((values - lowest).mean())
-        if typical == 0:
+        lowest, median, highest = map(float, np.quantile(values, [0, 0.5, 1]))
+        if lowest == highest:
             return [cls("linear", median, abs(median) or 1.0)]
-        return [
-            cls("linear", median, typical),
-            cls("asinh", median, typical),
-            cls("mild log", lowest, MILD * excess),
-            cls("log", lowest, STRONG * excess),
-        ]
+        typical, excess = float(np.abs(values - median).mean()), float((values - lowest).mean())
+
+        def bent(name: str, centre: float, scale: float) -> Curve:
+            return cls(name, centre, scale, ((lowest - centre) / scale, (highest - centre) / scale))
+
+        logarithms = [bent("mild log", lowest, excess), bent("log", lowest, excess / 10)]
+        return [bent("asinh", median, typical), cls("linear", median, typical), *logarithms]
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         ratios = (values - self.centre) / self.scale
-        return ratios if self.name == "linear" else np.arcsinh(ratios)
+        inside = ratios.clip(*self.bend)
+        return np.arcsinh(inside) + (ratios - inside) / np.sqrt(1 + inside**2)
 
     def undo(self, values: np.ndarray) -> np.ndarray:
-        return self.centre + self.scale * (values if self.name == "linear" else np.sinh(values))
+        inside = values.clip(*np.arcsinh(self.bend))
+        return self.centre + self.scale * (np.sinh(inside) + (values - inside) * np.cosh(inside))
 
 
 @dataclass(frozen=True)
 class Covariate(Versioned):
     """How to read one column, at `position` among the record's targets, past and known columns."""
 
+    name: Any
     position: int
     known: bool
     indicator: bool  # it takes two values only
@@ -55,18 +63,18 @@ class Covariate(Versioned):
     edge: float | None  # where the short side of a skewed column ends, in deviations
 
     @classmethod
-    def learn(cls, position: int, known: bool, values: np.ndarray) -> "Covariate | None":
+    def learn(cls, position: int, column: Column) -> "Covariate | None":
         """Return None for a column that never varies."""
-        observed = values[~np.isnan(values)]
-        if not len(observed) or np.ptp(observed) == 0:
+        observed = column.values[~np.isnan(column.values)]
+        if (n_distinct := len(np.unique(observed))) < 2:
             return None
         mean, deviation = float(observed.mean()), float(observed.std())
-        standard = (values - mean) / deviation
-        products = standard[1:] * standard[:-1]
-        persistence = float(np.clip(np.nansum(products) / max(np.isfinite(products).sum(), 1), 0, 1))
-        skew, indicator = np.nanmean(standard**3), len(np.unique(observed)) == 2
-        edge = float(np.nanmin(standard) if skew > 0 else np.nanmax(standard))
-        return cls(position, known, indicator, mean, deviation, persistence, edge if abs(skew) > SKEWED else None)
+        standard = (column.values - mean) / deviation
+        skewness, edge = np.nanmean(standard**3), None
+        if abs(skewness) > SKEWED and n_distinct > 2:
+            edge = float(np.nanmin(standard) if skewness > 0 else np.nanmax(standard))
+        known = column.role == "known"
+        return cls(column.name, position, known, n_distinct == 2, mean, deviation, persistence(standard), edge)
 
     def standardise(self, values: np.ndarray) -> np.ndarray:
         """Return deviations from the mean, with gaps filled from the past alone."""
@@ -74,6 +82,4 @@ class Covariate(Versioned):
 
     def straighten(self, standard: np.ndarray) -> np.ndarray:
         """Take the square root of a skewed column, such as rain, from a little beyond its edge."""
-        if self.edge is None or self.indicator:
-            return standard
-        return np.sqrt(np.maximum(1.1 - standard / self.edge, 0))
+        return standard if self.edge is None else np.sqrt(np.maximum(1.1 - standard / self.edge, 0))

@@ -10,6 +10,7 @@ import numpy as np
 
 SWEEPS = 10
 FIRST_PENALTY = 10.0
+USUAL_PENALTY = 300.0  # that of a predictor which explains a third of a percent of the noise
 LEAST_PENALTY, MOST_PENALTY = 1e-8, 1e3  # for each row
 
 
@@ -28,49 +29,23 @@ class Moments(NamedTuple):
         X, y = X * roots[:, None], (y - np.average(y, weights=weights)) * roots
         return cls(X.T @ X, X.T @ y, float(y @ y), len(y), overlap)
 
-    def keeping(self, kept: np.ndarray) -> "Moments":
-        return self._replace(gram=self.gram[np.ix_(kept, kept)], cross=self.cross[kept])
-
     def posterior(self, penalties: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Return the coefficients, their covariance over the noise's variance, and that variance."""
+        """Return the coefficients, how far the rows determine each (0 to 1), and the variance of the noise."""
         covariance = np.linalg.inv(self.gram + np.diag(penalties))
-        coef = covariance @ self.cross
+        coef, determined = covariance @ self.cross, 1 - penalties * np.diag(covariance)
         left = max(self.total - coef @ (2 * self.cross - self.gram @ coef), 1e-12 * self.total, 1e-30)
-        used = len(coef) - penalties @ np.diag(covariance)
-        return coef, covariance, left / max(self.n_rows / self.overlap - used, 2)
+        return coef, determined, left / max(self.n_rows / self.overlap - determined.sum(), 2)
 
 
-def group_penalties(
-    moments: Moments, groups: np.ndarray, start: np.ndarray | None = None, sweeps: int = SWEEPS
-) -> np.ndarray:
-    """Return a penalty for each predictor, equal within a group, by MacKay's fixed point for the evidence."""
-    penalties = np.full(len(groups), FIRST_PENALTY * moments.overlap) if start is None else start
-    for _ in range(sweeps):
-        coef, covariance, noise = moments.posterior(penalties)
-        used = np.bincount(groups, 1 - penalties * np.diag(covariance))
-        penalties = (noise * (used + 1e-9) / (np.bincount(groups, coef**2) + 1e-14 * noise))[groups]
+def group_penalties(moments: Moments, groups: np.ndarray, caution: float = 1e-9) -> np.ndarray:
+    """Return a penalty for each predictor, equal within a group, by MacKay's fixed point for the evidence.
+
+    Each group also counts `caution` imagined coefficients of the usual size, which steadies it when rows are few.
+    """
+    penalties = np.full(len(groups), FIRST_PENALTY * moments.overlap)
+    for _ in range(SWEEPS):
+        coef, determined, noise = moments.posterior(penalties)
+        sizes = np.bincount(groups, coef**2) / noise + caution / (USUAL_PENALTY * moments.overlap)
+        penalties = ((np.bincount(groups, determined) + caution) / sizes)[groups]
         penalties = penalties.clip(LEAST_PENALTY * moments.n_rows, MOST_PENALTY * moments.n_rows)
     return penalties
-
-
-def relevant_groups(moments: Moments, groups: np.ndarray, optional: np.ndarray, threshold: float) -> np.ndarray:
-    """Return those `optional` groups whose log Bayes factor, given the others that stay, reaches `threshold`.
-
-    The weakest goes first, and the rest are weighed again, so that of two twins one stays.
-    """
-    penalties = group_penalties(moments, groups)
-    while len(optional):
-        coef, covariance, noise = moments.posterior(penalties)
-        factors = []
-        for group in optional:
-            own = groups == group
-            block = covariance[np.ix_(own, own)]
-            fit = coef[own] @ np.linalg.solve(block, coef[own]) / noise
-            factors.append((fit + np.linalg.slogdet(block * penalties[own])[1]) / 2)
-        if min(factors) >= threshold:
-            break
-        weakest = optional[np.argmin(factors)]
-        kept, optional = groups != weakest, optional[optional != weakest]
-        moments, groups = moments.keeping(kept), groups[kept]
-        penalties = group_penalties(moments, groups, penalties[kept], sweeps=1)
-    return optional
