@@ -135,22 +135,27 @@ def is_labelled(observed: Any) -> bool:
     return observed.dated if isinstance(observed, Record) else as_table(observed).labels is not None
 
 
-def align(observed: Any, index: Any, history: Record | None = None) -> np.ndarray:
+def align(observed: Any, index: Any, history: Record | None = None, *, exact: bool = False) -> np.ndarray:
     """Return the value of `observed` at each label of a forecast's `index`, with NaN where it has none.
 
-    If either has no dates, the values are taken in order. `history` is the record that led up to the forecast.
+    If either has no dates, the values are taken in order, and with `exact` must then be as many as the leads.
+    `history` is the record that led up to the forecast.
     """
     table = _outcomes(observed, None if history is None else history.name)
     values = as_numbers(table.only_column()[1], table.labels)
     if table.labels is None:
-        return _in_order(values[_start_in_whole_series(values, index, history) :], len(index))
+        return _in_order(values[_start_in_whole_series(values, index, history) :], len(index), exact)
     index = require("pandas", "pandas").Index(index) if isinstance(index, np.ndarray) else index
     if len(values) == len(index) and set(table.labels) == set(index) and index.is_unique:
         return values[table.labels.get_indexer(index)]
     calendar = _calendar_of(index, history)
     kept, labels = sorted_labels(table, calendar)
     if calendar.positional and (history is None or not _are_positions(labels, index)):
-        return _in_order(values[kept], len(index))
+        return _in_order(values[kept], len(index), exact)
+    if calendar.kind != "number" and labels.dtype.kind == "i":
+        if calendar.natural_periods() or calendar.kind == "duration" or labels[0] < FIRST_YEAR:
+            return _in_order(values[kept], len(index), exact)  # they are the numbers of rows, not years
+        index, calendar = require("pandas", "pandas").Index(index.year), Calendar()
     return _by_label(values[kept], labels, index, calendar)
 
 
@@ -172,7 +177,12 @@ def _start_in_whole_series(values: np.ndarray, index: Any, history: Record | Non
     return int(index[0]) if np.array_equal(held, history.values, equal_nan=True) else 0
 
 
-def _in_order(values: np.ndarray, length: int) -> np.ndarray:
+def _in_order(values: np.ndarray, length: int, exact: bool) -> np.ndarray:
+    if exact and len(values) != length:
+        raise ValueError(
+            f"The {len(values)} observed values cannot be matched to the forecast's {length} leads by date, and are "
+            f"too {'many' if len(values) > length else 'few'} to match by order. Pass one for each lead, or date both."
+        )
     return np.append(values, np.full(length, np.nan))[:length]
 
 

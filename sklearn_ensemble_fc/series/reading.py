@@ -5,7 +5,7 @@ from typing import Any
 from .calendars import Calendar
 from .record import Record
 from .rows import place_rows
-from .tables import as_table, is_pandas  # noqa: F401
+from .tables import as_table
 from .values import as_numbers, check_values, require_observed
 
 

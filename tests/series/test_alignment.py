@@ -81,6 +81,20 @@ def test_without_dates_on_both_sides_outcomes_go_in_order():
     assert_array_equal(align(SERIES[60:], np.arange(5)), VALUES[60:65])
 
 
+def test_integer_labels_against_dates_are_rows_or_years():
+    assert_array_equal(aligned(pd.Series(VALUES[60:], range(1960, 1980)), SERIES[:60]), VALUES[60:65])
+    with pytest.raises(ValueError, match=r"20 observed values.*too many"):
+        align(pd.Series(VALUES)[60:], MONTHS[60:65], exact=True)
+    years, yearly = (
+        pd.Series(VALUES, INDEXES["years"]),
+        pd.Series(VALUES, pd.period_range("1900", periods=80, freq="Y")),
+    )
+    for observed in (years, pd.Series(VALUES)[60:]):
+        assert_array_equal(aligned(observed, yearly[:60]), VALUES[60:65])
+    with pytest.raises(ValueError, match="none falls"):
+        aligned(years[:5], yearly[:60])
+
+
 @pytest.mark.parametrize(
     ("observed", "training", "message"),
     [
