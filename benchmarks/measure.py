@@ -1,19 +1,28 @@
 """Timing one side of a benchmark in a process of its own, so that its memory and threads are its alone."""
 
+import importlib
+import io
 import multiprocessing
 import os
 import platform
 import re
+import subprocess
+import sys
+import tempfile
 import time
+import zipfile
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import psutil
 from joblib.externals.loky import get_reusable_executor
 
-ENOUGH_SECONDS = 10
+ENOUGH_SECONDS = 3
+PACKAGE = "sklearn_ensemble_fc"
 
 
 class Skipped(Exception):
@@ -35,13 +44,36 @@ class Measurement:
         )
 
 
-def measure(prepare, *arguments, repeats=7):
+def measure(prepare, *arguments, commit=None, repeats=7):
     """Time the function that `prepare(*arguments)` returns: the best of `repeats` runs, or of fewer slow ones.
 
     That function may return a `SelfTimed`, to leave out what is not the work itself, such as starting R.
+    With a `commit`, the package is as it was then.
     """
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure_here, prepare, arguments, repeats).result()
+    with (
+        _package_at(commit) if commit else nullcontext() as folder,
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+    ):
+        return pool.submit(_measure_here, prepare, arguments, repeats, folder).result()
+
+
+@contextmanager
+def _package_at(commit):
+    """Take the package from git into a temporary folder, and put that first on the path that new processes inherit."""
+    command = ["git", "archive", "--format=zip", commit, PACKAGE]
+    try:
+        archive = subprocess.run(
+            command, cwd=Path(__file__).resolve().parents[1], capture_output=True, check=True
+        ).stdout
+    except (OSError, subprocess.CalledProcessError):
+        raise Skipped(f"git cannot give commit {commit}; this needs a full clone") from None
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        sys.path.insert(0, folder)
+        try:
+            yield folder
+        finally:
+            sys.path.remove(folder)
 
 
 @dataclass
@@ -50,7 +82,10 @@ class SelfTimed:
     answer: Any
 
 
-def _measure_here(prepare, arguments, repeats):
+def _measure_here(prepare, arguments, repeats, folder):
+    found = Path(importlib.import_module(PACKAGE).__file__)
+    if folder and not found.is_relative_to(folder):
+        raise RuntimeError(f"The old package was wanted, but {found} was imported.")
     try:
         run = prepare(*arguments)
     except ImportError as error:
@@ -84,4 +119,5 @@ def _processor_seconds():
 
 
 def describe_machine():
-    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn"))
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}"

@@ -1,125 +1,234 @@
-"""Speed beside the peers, growth with length, and many series: python benchmarks/speed.py [CASE ...]
+"""Speed beside the peers and beside release 0.1, as Markdown tables: python benchmarks/speed.py [CASE ...]
 
-Every side runs in a fresh process, one after another. Run nothing else meanwhile. The exit status is 1 if any
-answers disagree; a missed target is only reported.
+Every side runs in a fresh process, one after another. Run nothing else meanwhile. The exit status is 1 if a side
+fails or any answers disagree; a missed target is only reported.
 """
 
 import argparse
-import functools
 import sys
+import traceback
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import speed_cases as cases
 from measure import Skipped, describe_machine, measure
 
+RELEASE = "b00d7e6"
 SSALIB_SOLVERS = ("sklearn_randomized", "scipy_sparse")  # its others decompose the whole matrix
+MEMORY_MB = 1024
+RIVER_DAYS = 32_448  # as many as the Fraser at Hope has from 1912 to 2000
+HEADINGS = {
+    "versus": ["case", "ours", "cores", "memory", "beside", "its time", "ratio", "target", "answers"],
+    "growth": ["model", "short", "ten times as long", "ratio", "memory", "target"],
+    "many": ["backend", "workers", "series a second", "memory", "answers"],
+}
 
 
-@functools.cache
-def side(label, *call):
-    result = measure(*call)
-    print(f"  {label:34}{result}", flush=True)
-    return result
+class Side(NamedTuple):
+    """`call` is a function of speed_cases with its arguments. It runs on the package at `commit`, or on this one."""
+
+    label: str
+    call: tuple
+    commit: str | None = None
 
 
-def versus(ours, peers, target, tolerance=1e-6):
-    """Print how many times faster we are than the fastest of `peers`, and return whether the answers agree."""
-    own = side(*ours)
-    try:
-        label, peer = min(((peer[0], side(*peer)) for peer in peers), key=lambda pair: pair[1].seconds)
-    except Skipped as reason:
-        print(f"  skipped: {reason}")
-        return True
-    ratio, difference = peer.seconds / own.seconds, np.abs(own.answer - peer.answer).max() / np.abs(peer.answer).max()
-    print(
-        f"  => {ratio:.2f} times the speed of {label}; target {target:.2f}, {'met' if ratio >= target else 'MISSED'}; "
-        f"answers {'agree' if difference <= tolerance else 'DISAGREE'} ({difference:.0e})"
+@dataclass
+class Run:
+    options: argparse.Namespace
+    measured: dict = field(default_factory=dict)
+    tables: dict = field(default_factory=lambda: {name: [] for name in HEADINGS})
+    failed: bool = False
+
+    def size(self, full, least):
+        return max(least, round(full * self.options.scale))
+
+    def time(self, side):
+        """Return a side's measurement, or None after saying why there is none."""
+        if side not in self.measured:
+            self.measured[side] = None
+            try:
+                self.measured[side] = measure(*side.call, commit=side.commit, repeats=1 if self.options.quick else 7)
+                print(f"  {side.label:44}{self.measured[side]}", file=sys.stderr)
+            except Skipped as reason:
+                print(f"  {side.label} skipped: {reason}", file=sys.stderr)
+            except Exception:  # one broken side must not cost the rest of a long run
+                traceback.print_exc()
+                self.failed = True
+        return self.measured[side]
+
+    def versus(self, title, call, peers, target, tolerance=1e-6, first=False):
+        """Add a row for how many times faster we are than the fastest of `peers`; if `first`, on the first call."""
+        own = self.time(Side("ours", call))
+        if own is None:
+            return
+        seconds = own.first_seconds if first else own.seconds
+        row = [title, show_time(seconds), f"{own.cores:.1f}", show_memory(own)]
+        timed = {peer.label: result for peer in peers if (result := self.time(peer))}
+        if timed:
+            label = min(timed, key=lambda name: timed[name].seconds)
+            peer_seconds = timed[label].first_seconds if first else timed[label].seconds
+            ratio = peer_seconds / seconds
+            row += [label, show_time(peer_seconds), f"{ratio:.3g}", f"{target:.3g}, {verdict(ratio >= target)}"]
+            row.append(self.compare(own.answer, timed[label].answer, tolerance))
+        self.tables["versus"].append(row if timed else [*row, peers[0].label, "not run", "", "", ""])
+
+    def versus_release(self, title, call, target, tolerance):
+        self.versus(title, call, [Side(RELEASE, call, RELEASE)], target, tolerance)
+
+    def compare(self, ours, theirs, tolerance):
+        """A `tolerance` of None is for different models, whose accuracy is the business of skill.py."""
+        if tolerance is None:
+            return "not compared"
+        difference = np.abs(ours - theirs).max() / np.abs(theirs).max()
+        self.failed |= not difference <= tolerance
+        return f"{'agree' if difference <= tolerance else 'DISAGREE'} ({difference:.0e})"
+
+    def print_tables(self):
+        for name, rows in self.tables.items():
+            if rows:
+                lines = [HEADINGS[name], ["---"] * len(HEADINGS[name]), *rows]
+                print("", *(f"| {' | '.join(line)} |" for line in lines), sep="\n")
+
+
+def show_time(seconds):
+    return f"{1000 * seconds:.0f} ms" if seconds < 0.1 else f"{seconds:.3g} s"
+
+
+def show_memory(result):
+    return f"{result.megabytes:.0f} MB{'' if result.megabytes < MEMORY_MB else ', OVER 1 GB'}"
+
+
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def auto_monthly(run):
+    count = run.size(20, 2)
+    title = f"`AutoForecaster(18, period=12)`, {count} M3 monthly series, one core"
+    for peer, target in [("AutoARIMA", 4), ("AutoETS", 1)]:
+        run.versus(title, (cases.monthly, count, None), [Side(peer, (cases.monthly, count, peer))], target, None)
+
+
+def auto_river(run):
+    title = f"`AutoForecaster(365)`, {river_name(run)}"
+    run.versus_release(title, (cases.auto_river, run.options.river, run.size(RIVER_DAYS, 1500)), 3, None)
+
+
+def river_name(run):
+    return f"{'a' if run.options.river else 'a generated'} daily river"
+
+
+def auto_lorenz(run):
+    length = run.size(1500, 150)
+    run.versus_release(f"`AutoForecaster(20)`, {length:,} noisy Lorenz values", (cases.auto_lorenz, length), 3, None)
+
+
+def long_suite(run):
+    length = run.size(100_000, 500)
+    title = f"`LocalPolyEnsemble`, 8 settings, {length:,} values, fit and 12 steps"
+    run.versus_release(title, (cases.long_suite, length), 5, 0.03)
+
+
+def backtest(run):
+    origins, days = run.size(200, 5), run.size(RIVER_DAYS, 1500)
+    title = f"`backtest` of a seasonal Gaussian model, {origins} origins, 30 days, {river_name(run)}"
+    run.versus_release(title, (cases.backtest, run.options.river, days, origins), 4, 0.1)
+
+
+def ssa_million(run):
+    length = run.size(10**6, 2000)
+    title, call = f"SSA, {length:,} points, L = N/2, ten components, `n_jobs=2`", (cases.ssa, length, 2)
+    run.versus_release(title, call, 1.5, 1e-6)
+    run.versus(title, call, [Side("one job", (cases.ssa, length, 1))], 1)
+    run.versus(title, call, [Side("SciPy's `eigsh` on FFTs", (cases.ssa_eigsh, length))], 2)
+
+
+def sweep(run):
+    length = run.size(1500, 300)
+    title, call = f"`LocalPolyEnsemble.fit`, 80 settings, {length:,} values, `n_jobs=2`", (cases.sweep, length, 2)
+    tolerance = 1e-5 if length >= 1000 else None  # in a short series we widen the narrowest spans, and locfit does not
+    run.versus(f"{title}, first call", call, [Side("R's locfit", (cases.sweep_locfit, length))], 30, tolerance, True)
+    run.versus(f"{title}, first call", call, [Side("one job", (cases.sweep, length, 1))], 0.9, first=True)
+
+
+def ssa_medium(run):
+    length = run.size(10_000, 2000)
+    peers = [Side(f"ssalib, {solver}", (cases.ssa_ssalib, length, solver)) for solver in SSALIB_SOLVERS]
+    run.versus(f"SSA, {length:,} points, L = N/2, ten components", (cases.ssa, length, None), peers, 30, 1e-4)
+
+
+def ssa_rows(run):
+    run.versus(
+        "SSA of 300 series of 500 points, own bases", (cases.ssa_rows,), [Side("pyts", (cases.ssa_rows_pyts,))], 3
     )
-    return difference <= tolerance
 
 
-def sweep():
-    """LocalPolyEnsemble.fit: 80 settings on 1,500 noisy Lorenz points"""
-    locfit = [("locfit", cases.sweep_locfit)]
-    return versus(("n_jobs=1", cases.sweep, 1), locfit, 12, 1e-5) & versus(
-        ("n_jobs=2", cases.sweep, 2), locfit, 20, 1e-5
-    )
+def analogs(run):
+    title = "analogs, 80,000 windows, 20,000 queries"
+    run.versus(title, (cases.analogs, "simplex"), [Side("pyEDM Simplex", (cases.analogs_pyedm,))], 1)
+    peer = Side("`KNeighborsRegressor`", (cases.analogs, "scikit-learn"))
+    run.versus("the same with equal weights", (cases.analogs, "uniform"), [peer], 1)
 
 
-def ssa_million():
-    """SSA of a million points, L = N/2, ten components, with reconstruction"""
-    return versus(("n_jobs=2", cases.ssa, 10**6, 2), [("SciPy eigsh", cases.ssa_eigsh, 10**6)], 2)
+def iterated(run):
+    peer = Side("pyEDM `generateSteps`", (cases.iterated_pyedm,))
+    run.versus("one 100-step analog path, 5,000 points", (cases.iterated,), [peer], 30)
 
 
-def ssa_medium():
-    """SSA of 10,000 points, L = 5,000, ten components, with reconstruction"""
-    peers = [(f"ssalib {solver}", cases.ssa_ssalib, 10_000, solver) for solver in SSALIB_SOLVERS]
-    return versus(("ours", cases.ssa, 10_000, None), peers, 30, 1e-4)
+def draws(run):
+    peer = Side("one matrix product", (cases.draws_product,))
+    run.versus("100,000 Dettinger draws, 30 members by 365 leads", (cases.draws,), [peer], 1 / 3, 0.02)
 
 
-def ssa_rows():
-    """SSA of 300 series of 500 points, L = 50, own basis each, five components"""
-    return versus(("ours", cases.ssa_rows), [("pyts", cases.ssa_rows_pyts)], 3)
-
-
-def analogs():
-    """Analogs: 80,000 windows, 20,000 queries, D = 4"""
-    agree = versus(("simplex weights", cases.analogs, "simplex"), [("pyEDM Simplex", cases.analogs_pyedm)], 1)
-    peer = ("KNeighborsRegressor", cases.analogs, "scikit-learn")
-    return agree & versus(("uniform weights", cases.analogs, "uniform"), [peer], 1)
-
-
-def iterated():
-    """A 100-step iterated analog forecast from 5,000 points"""
-    return versus(("ours", cases.iterated), [("pyEDM generateSteps", cases.iterated_pyedm)], 30)
-
-
-def draws():
-    """100,000 Dettinger draws from 30 members by 365 leads"""
-    return versus(("ours", cases.draws), [("one matrix product", cases.draws_product)], 1 / 3, 0.02)
-
-
-def growth():
-    """Fit and a 12-step forecast, from 20,000 to 200,000 points"""
+def growth(run):
+    """A fit and a 12-step forecast, from 20,000 to 200,000 points."""
+    length = run.size(20_000, 100)
     for name in cases.GROWTH:
-        short, long = (side(f"{name[:24]} {length:,}", cases.growth, name, length) for length in (20_000, 200_000))
-        ratio = long.seconds / short.seconds
-        met = ratio <= 15 and long.megabytes < 1024
-        print(f"  => {ratio:.1f} times the time; target 15 and 1 GB, {'met' if met else 'MISSED'}")
-    return True
+        short, long = (run.time(Side(f"{name} {n:,}", (cases.growth, name, n))) for n in (length, 10 * length))
+        if short and long:
+            ratio = long.seconds / short.seconds
+            times = [show_time(short.seconds), show_time(long.seconds), f"{ratio:.1f}"]
+            run.tables["growth"].append([f"`{name}`", *times, show_memory(long), f"15, {verdict(ratio <= 15)}"])
 
 
-def many():
-    """forecast_many over 1,000 series of 240 values"""
-    answers = []
+def many(run):
+    """forecast_many over 1,000 series of 240 values."""
+    count, first = run.size(1000, 20), None
     for backend, workers in [("loky", 1), ("loky", 2), ("dask", 1), ("dask", 2)]:
-        try:
-            result = side(f"{backend}, {workers} worker(s)", cases.many, backend, workers)
-        except Skipped as reason:
-            print(f"  skipped: {reason}")
-            continue
-        answers.append(result.answer)
-        same = np.array_equal(result.answer, answers[0])
-        print(f"  => {1000 / result.seconds:.0f} series a second; answers {'agree' if same else 'DISAGREE'}")
-    return all(np.array_equal(answer, answers[0]) for answer in answers)
+        if result := run.time(Side(f"{backend}, {workers} worker(s)", (cases.many, count, backend, workers))):
+            first = first or result
+            rate, answers = f"{count / result.seconds:.0f}", run.compare(result.answer, first.answer, 0)
+            run.tables["many"].append([backend, str(workers), rate, show_memory(result), answers])
+
+
+CASES = {
+    case.__name__: case
+    for case in (
+        *(auto_monthly, auto_river, auto_lorenz, long_suite, backtest, ssa_million, sweep),
+        *(ssa_medium, ssa_rows, analogs, iterated, draws, growth, many),
+    )
+}
 
 
 def main():
-    known = {
-        case.__name__: case
-        for case in (sweep, ssa_million, ssa_medium, ssa_rows, analogs, iterated, draws, growth, many)
-    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(known)}; all by default")
-    chosen = parser.parse_args().cases or list(known)
-    if unknown := set(chosen) - set(known):
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
+    parser.add_argument("--river", metavar="CSV", help="daily flows, dates first, in place of the generated river")
+    parser.add_argument("--quick", action="store_true", help="time each side once")
+    parser.add_argument("--scale", type=float, default=1, help="shrink the slow cases, to try the script itself")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
         parser.error(f"unknown case {unknown.pop()!r}")
     print(describe_machine())
-    agree = True
-    for name in chosen:
-        print(f"{name}: {known[name].__doc__}")
-        agree &= known[name]()
-    sys.exit(not agree)
+    run = Run(options)
+    try:
+        for name in options.cases or CASES:
+            print(name, file=sys.stderr)
+            CASES[name](run)
+    finally:  # an interrupted run still shows what it measured
+        run.print_tables()
+    sys.exit(run.failed)
 
 
 if __name__ == "__main__":
