@@ -34,7 +34,7 @@ def cross_map_chart(
     ax.fill_between(sizes, skill - spread, skill + spread, color=color, alpha=0.2, linewidth=0)
     ax.plot(sizes, skill, color=color, linestyle=style, marker="o", markersize=3, label=link)
     limit = np.quantile(surrogates, 0.95)
-    ax.scatter(sizes[-1], limit, s=300, marker="_", color=color, label="95% of its surrogates are below")
+    ax.scatter(sizes[-1], limit, s=300, marker="_", color=color, label="95% of surrogates")
     ax.set(xlabel="States in the library", ylabel="Correlation with the cause")
     ax.legend(frameon=False)
     return ax
