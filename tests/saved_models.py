@@ -34,6 +34,7 @@ CALENDARS = {
     "offset": pd.date_range("2001-01-01", periods=84, freq="BMS"),
     "mid_month": pd.date_range("2001", periods=84, freq="MS")
     + (np.diff(pd.date_range("2001", periods=85, freq="MS")) / 2),
+    "opening_hours": pd.date_range("2021-03-01 09:00", periods=84, freq="bh"),
     "360_days": xr.date_range("0001-02-29", periods=84, calendar="360_day", use_cftime=True),
 }
 
