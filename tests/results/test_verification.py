@@ -296,3 +296,20 @@ def test_outcomes_are_taken_in_order_when_the_forecast_has_no_dates():
 def test_a_frame_of_members_is_matched_by_date():
     members = pd.DataFrame(MEMBERS[0].T, SEA.index[100:106])
     assert metrics.crps(SEA[::-1], members) == metrics.crps(SEA.to_numpy()[100:106], MEMBERS[0].T)
+
+
+def test_a_season_that_was_never_observed_falls_back_on_all_the_past():
+    no_march = SEA[:120].mask((SEA.index[:120].month == 3) & (np.arange(120) < 100))
+    replay = backtest(MODEL, no_march, 2, origins=[109], n_members=9)
+    expected = [
+        metrics.crps([SEA.iloc[109]], [SEA[1:109:12]]),
+        metrics.crps([SEA.iloc[110]], [no_march[:109].dropna()]),
+    ]
+    assert_allclose(replay.baselines["climatology"][0], expected)
+
+
+def test_skill_leaves_out_the_cases_that_a_baseline_could_not_forecast():
+    reference = REPLAY.baselines["climatology"].copy()
+    reference[:10] = np.nan
+    patchy = Backtest(REPLAY.positions, REPLAY.origins, MEMBERS, Y, {"climatology": reference})
+    assert_allclose(patchy.skill(), 1 - metrics.crps(Y[10:], MEMBERS[10:]) / reference[10:].mean())
