@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -84,6 +85,9 @@ def _labelled(values: np.ndarray, index: Any, grid: Grid) -> Any:
 
 def _storable(index: Any) -> Any:
     """Return times as netCDF can hold them: periods as their starts, and zoned times in UTC."""
+    if label_kind(index) == "period":
+        with suppress(ValueError):  # pandas 2 gives the nanoseconds that older xarray wants, if the years allow
+            index = index.to_timestamp()
     if getattr(index, "tz", None) is not None:
         index = index.tz_convert("UTC")
     return plain_times(index) if label_kind(index) in ("date", "period") else np.asarray(index)
