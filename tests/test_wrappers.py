@@ -10,16 +10,14 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, TimeSeriesSplit, cross_val_score
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, TimeSeriesSplit, cross_val_score, cross_validate
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import GaussianConditionalPredictor as Gaussian
-from sklearn_ensemble_fc import SeriesForecaster
-from sklearn_ensemble_fc._composite import predict_ensemble
-from sklearn_ensemble_fc._scorers import crps_scorer, gcv_scorer
+from sklearn_ensemble_fc import SeriesForecaster, crps_scorer, gcv_scorer, predict_ensemble
 from sklearn_ensemble_fc.forecasting.searched import as_forecaster
 
 SUN, SEA = fc.datasets.load_sunspots(), fc.datasets.load_nino12(as_series=True)[:240]
@@ -142,6 +140,16 @@ class TestSplitters:
     def test_other_orders_are_refused(self, series, cv):
         with pytest.raises(ValueError, match="TimeSeriesSplit"):
             cross_val_score(self.model, series, cv=cv, error_score="raise")
+
+    def test_a_scorer_may_take_part_of_the_test_values_but_not_the_training_values(self):
+        def first_two(model, following):
+            return model.score(following[:2])
+
+        options = {"cv": TimeSeriesSplit(2, test_size=4, gap=1), "error_score": "raise"}
+        scores = (cross_val_score(self.model, series, scoring=first_two, **options) for series in (SEA, SEA.to_numpy()))
+        assert_array_equal(*scores)
+        with pytest.raises(ValueError, match="earlier ones"):
+            cross_validate(self.model, SEA.to_numpy(), return_train_score=True, **options)
 
     def test_the_series_is_not_metadata(self):
         assert not hasattr(self.model, "set_fit_request")

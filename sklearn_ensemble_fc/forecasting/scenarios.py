@@ -35,7 +35,9 @@ def read_scenarios(history: Record, future: Any, horizon: int) -> list[np.ndarra
 
 def _list_scenarios(history: Record, future: Any) -> Sequence[Any]:
     if isinstance(future, Forecast):
-        future = {column.name: future for column in history.having("known")[:1]}
+        # A forecast with no name can only be of the lone known column.
+        names = [future.name, *(column.name for column in history.having("known"))]
+        future = {next((name for name in names if name is not None), None): future}
     if isinstance(future, Mapping) and future and all(isinstance(item, Forecast) for item in future.values()):
         pd = require("pandas", "pandas")
         tables = {name: pd.DataFrame(item.members.T, item.index) for name, item in future.items()}
@@ -67,7 +69,7 @@ def past_traces(history: Record, earlier: np.ndarray, horizon: int, periods: lis
     """
     known = np.vstack([earlier, history.table("known")])
     for period in [*history.calendar.natural_periods()[-1:], *periods[-1:]] or [horizon]:
-        starts = _same_phase(Season.on(history.calendar, period), len(history), -len(earlier)) + len(earlier)
+        starts = Season.on(history.calendar, period).earlier(len(history), -len(earlier)) + len(earlier)
         traces = [known[start : start + horizon] for start in starts if start + horizon <= len(known)]
         traces = [trace for trace in traces if not np.isnan(trace).any()]
         if traces:
@@ -77,16 +79,6 @@ def past_traces(history: Record, earlier: np.ndarray, horizon: int, periods: lis
         f"year, and the {len(known)} steps before {history.calendar.describe(len(history))} have none. Pass a longer "
         "history, or the future itself."
     )
-
-
-def _same_phase(season: Season, origin: int, first: int) -> np.ndarray:
-    """Return the steps from `first` on that are whole cycles before the origin, the latest first."""
-    cycles = np.arange(1, (origin - first) / season.period + 1)
-    reach = int(np.ceil(season.period / 180))  # leap days and clock changes move a date by under two days
-    near = origin - np.round(cycles * season.period).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    apart = np.abs((season.phases(near) - season.phases(np.array([origin])) + 0.5) % 1 - 0.5)
-    steps = near[np.arange(len(near)), apart.argmin(axis=1)] if season.clock else near[:, reach]
-    return steps[steps >= first]
 
 
 def continued(history: Record, scenario: np.ndarray) -> Record:

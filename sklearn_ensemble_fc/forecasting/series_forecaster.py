@@ -15,7 +15,7 @@ from ..series.layout import RowLayout
 from ..series.record import Record, Role
 from ..series.seasons import Season, check_periods
 from ..series.windows import ROLES, complete_starts, cut_rows, layout_of, phase_columns, require_rows
-from .adjustment import Adjustment
+from .adjustment import Adjustment, each_target
 from .base import Forecaster
 from .containment import Envelope
 from .drawing import conditions_around_gaps, fit_regressor, forward_residuals, make_draw, prepared_copy
@@ -135,7 +135,7 @@ class SeriesForecaster(Forecaster):
         self._check_params()
         super()._check_values(record)
         if self.log and self.log != "auto":
-            for target in map(record.alone, record.having("target")):
+            for target in each_target(record):
                 target.refuse(target.values <= 0, "but log=True needs values above zero. Use log='auto' or log=False.")
 
     def _fit(self, record: Record) -> None:

@@ -25,7 +25,8 @@ def _between(train: np.ndarray, test: np.ndarray, n_train: int, n_test: int) -> 
     train, test = (np.flatnonzero(part) if part.dtype == bool else part for part in (train, test))
     if len(train) != n_train:  # this model was not fitted to that split
         return 0
-    if len(test) != n_test or test[0] <= train[-1] or any((np.diff(part) != 1).any() for part in (train, test)):
+    scores_training = n_test == n_train != len(test)
+    if scores_training or test[0] <= train[-1] or any((np.diff(part) != 1).any() for part in (train, test)):
         raise ValueError(
             "score needs an unbroken run of values after the training series, and this splitter shuffles them or "
             "scores earlier ones. Use cv=TimeSeriesSplit()."

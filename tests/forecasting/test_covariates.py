@@ -117,6 +117,22 @@ def test_flags_and_categories_have_their_effects():
     assert_allclose(forecast.mean(), [23, 10, 20], atol=1e-6)
 
 
+@pytest.mark.parametrize("known", [["rain"], None])
+def test_a_covariates_own_season_is_not_taken_for_a_signal(known):
+    seasonal = RIVER.assign(
+        rain=RIVER.rain + 20 * (np.arange(len(RIVER)) % 4), snow=RIVER.snow + 9 * (RIVER.index.day_of_week)
+    )
+    model = river_model(known=known, period=[4, 7])
+    plain, cyclic = (model.fit(frame[:-3]).forecast(3, future=frame if known else None) for frame in (RIVER, seasonal))
+    assert_allclose(cyclic.members, plain.members, atol=0.5)
+
+
+def test_a_past_column_may_take_the_logarithm_too():
+    frame = pd.DataFrame({"upstream": np.exp(RIVER.snow / 2), "flow": np.exp(RIVER.snow.shift() / 2)})
+    forecast = river_model(known=None, log=True).fit(frame).forecast(1)
+    assert_allclose(forecast.interval(0.9), frame.upstream.iloc[-1], rtol=0.1)
+
+
 def test_a_column_that_never_varied_has_no_effect():
     model = river_model(KNeighborsRegressor(), known=["rain", "dam"]).fit(PAST.assign(dam=0.1, gate=3.0))
     assert_array_equal(*(model.forecast(3, future=AHEAD.assign(dam=dam)).members for dam in (0.1, 50)))
@@ -243,6 +259,7 @@ def test_analogs_match_the_known_future_too():
         (AHEAD[["snow"]], "'rain' is missing"),
         (AHEAD.assign(rain=AHEAD.rain[::2]), "NaN"),
         ([AHEAD, AHEAD[:2]], "scenario 1.*too short"),
+        (fc.Forecast([[0, 0, 0]], history=PAST.snow), "'rain' is missing"),
         ("observed", "'climatology'"),
         ("climatology", "earlier year"),
     ],

@@ -14,6 +14,7 @@ from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from sklearn.utils import estimator_checks
 
 import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc.forecasting.climatology import ClimatologyForecaster
 from sklearn_ensemble_fc.forecasting.regression.forecaster import RegressionForecaster
 from sklearn_ensemble_fc.forecasting.ssa import SSAForecaster
 from sklearn_ensemble_fc.forecasting.structural import StructuralForecaster
@@ -27,6 +28,7 @@ FORECASTERS = {
     "structural": StructuralForecaster(period=12),
     "regression": RegressionForecaster(6, period=12),
     "ssa": SSAForecaster(24, 3, n_bootstraps=4),
+    "climatology": ClimatologyForecaster(anomaly=True, resample=True),
     "auto": fc.AutoForecaster(6),
 }
 
@@ -134,15 +136,37 @@ def test_the_fit_owns_its_data(model):
     assert_array_equal(members(model), before)
 
 
-def test_a_failed_refit_leaves_the_old_model(model):
-    before = members(model)
-    with pytest.raises(ValueError):
-        model.fit(10 * SEA[:1])
+def test_an_interrupted_refit_leaves_the_old_model(model, monkeypatch):
+    before, whole_fit = members(model), type(model)._fit
+
+    def interrupted(self, record):
+        whole_fit(self, record)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(type(model), "_fit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(10 * SEA[5:65])
     assert_array_equal(members(model), before)
 
 
 def test_it_survives_saving(model):
     assert_array_equal(members(pickle.loads(pickle.dumps(model))), members(model))
+
+
+@pytest.mark.parametrize("name", ["gaussian", "regression", "auto"])
+def test_a_frame_gives_joint_members_whatever_its_units_and_order(name):
+    def forecast(frame):
+        model = clone(FORECASTERS[name]).set_params(target=["sea", "coast"], known=["wind"], random_state=0)
+        forecasts = model.fit(frame[:120]).forecast(3, n_members=60, future=frame)
+        return np.array([forecasts["sea"].members, forecasts["coast"].members])
+
+    wind, tide, noise = np.random.default_rng(0).normal(size=(3, len(SEA)))
+    frame = SEA.to_frame("sea").assign(coast=SEA + 3 * wind + 0.1 * noise, wind=wind, tide=tide)
+    sea, coast = forecast(frame)
+    assert_allclose((coast - sea).mean(axis=0), 3 * wind[120:123], atol=1)  # a third of the wind's usual effect
+    assert np.corrcoef(sea[:, -1], coast[:, -1])[0, 1] > 0.5
+    moved = forecast((frame * [1, 1e3, 1e-3, 1e6] + [0, 0, 5, 5]).iloc[:, ::-1])
+    assert_allclose(moved, [sea, 1e3 * coast], rtol=1e-3)
 
 
 def test_misuse_is_explained(model):
