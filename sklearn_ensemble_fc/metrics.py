@@ -181,8 +181,8 @@ def _event(y_true: Any, members: Any, threshold: Any) -> tuple[np.ndarray, np.nd
 
 def _by_date(y_true: Any, members: Any) -> Any:
     """Put labelled outcomes in the order of a forecast's leads, or of the dated rows of a frame of members."""
-    if isinstance(members, Forecast) and _both_dated(y_true, members):
-        outcomes, index = members._matched(y_true), members.index
+    if isinstance(members, Forecast) and is_labelled(y_true):
+        outcomes, index = members._setting.outcomes(y_true, members.index, exact=True), members.index
     elif is_pandas(members) and is_pandas(y_true) and "number" not in map(label_kind, (members.index, y_true.index)):
         outcomes, index = align(y_true, members.index), members.index
     else:
@@ -193,13 +193,6 @@ def _by_date(y_true: Any, members: Any) -> Any:
             "been observed, as in forecast[:3]."
         )
     return outcomes
-
-
-def _both_dated(y_true: Any, forecast: Forecast) -> bool:
-    """Whether the outcomes can be found by label. If not they are taken in order, and must be as many as the leads."""
-    if np.shape(y_true) == (forecast.horizon,) or not is_labelled(y_true):
-        return is_labelled(y_true)
-    return not forecast._setting.positional
 
 
 def _aligned(y_true: Any, members: Any, min_members: int = 1) -> tuple[np.ndarray, np.ndarray]:

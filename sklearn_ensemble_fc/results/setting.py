@@ -76,11 +76,11 @@ class Setting(Versioned):
             return False
         return inside.start == 0 or inside.stop == 2
 
-    def outcomes(self, observed: Any, index: Any) -> np.ndarray:
+    def outcomes(self, observed: Any, index: Any, exact: bool = False) -> np.ndarray:
         """Match a series to the leads, which `index` labels. One with a value a step is aggregated as they were."""
         if self.leads.reductions and self._by_step(as_table(observed)):
-            return self.leads.apply(align(observed, self.steps, self.history))
-        return align(observed, index, self.history)
+            return self.leads.apply(align(observed, self.steps, self.history, exact=exact))
+        return align(observed, index, self.history, exact=exact)
 
     def _by_step(self, observed: Table) -> bool:
         """Whether outcomes are of steps, not of leads. Dates tell by their spacing, other values by their number."""

@@ -276,6 +276,9 @@ def test_scores_match_outcomes_by_date(score):
     for y_true in (
         SEA,
         following[::-1],
+        following.to_period(),
+        following.rename_axis("time").to_frame().to_xarray(),
+        following.set_axis(range(7, 13)),
         following.to_frame().assign(other=0),
         xr.DataArray(following.rename_axis("time")),
     ):
@@ -289,7 +292,7 @@ def test_outcomes_are_taken_in_order_when_the_forecast_has_no_dates():
     following = SEA[:6]
     for forecast in (fc.Forecast(MEMBERS[0]), fc.Forecast(MEMBERS[0], history=[1, 2, 3])):
         assert metrics.crps(following, forecast) == metrics.crps(following.to_numpy(), forecast)
-        with pytest.raises(ValueError, match="shape"):
+        with pytest.raises(ValueError, match="732"):
             metrics.crps(SEA, forecast)
 
 
