@@ -35,6 +35,7 @@ from .results.roots import Roots
 from .series.layout import RowLayout
 from .series.windows import make_windows
 from .workflows.backtest import backtest
+from .workflows.backtest_many import backtest_many
 from .workflows.many import forecast_many
 
 _aliases.install()
@@ -73,6 +74,7 @@ __all__ = [
     "SSAForecaster",
     "SeriesForecaster",
     "backtest",
+    "backtest_many",
     "cadzow",
     "cross_map",
     "crps_scorer",

@@ -120,6 +120,7 @@ def results():
         "field": fc.forecast_many(model, field, 3, n_members=8, random_state=0),
         "backtest": replay,
         "backtest_to_aggregate": (replay, "max"),
+        "backtests": fc.backtest_many(model, {"a": SERIES, "b": -SERIES}, 3, origins=4, n_members=8, random_state=0),
         "comparison": replay.compare("climatology"),
         "reliability": replay.reliability(25),
         "roc": replay.roc(25),
