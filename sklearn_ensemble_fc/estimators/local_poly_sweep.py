@@ -41,7 +41,8 @@ MOST_CURVED_TERMS, MOST_TERMS = 28, 50
 # Variables are added to a state one at a time. The first are tried whatever they gain, since the ranking is rough.
 FEWEST_ADDED, MOST_ADDED, LEAST_GAIN = 2, 6, 0.01
 # Roughly what a fit takes, and each pair of a query and a row in it; and the shortest sweep that repays workers.
-FIT_SECONDS, PAIR_SECONDS, WORKERS_PAY_SECONDS = 2e-3, 8e-9, 5.0
+FIT_SECONDS, PAIR_SECONDS, WORKERS_PAY_SECONDS = 2e-3, 5e-9, 5.0
+ROWS_PER_NEIGHBOR = 5  # that a query is measured against, in a long record
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Grid:
     kernel: str
     n_rows: int
     layout: RowLayout
+    is_rough: bool = False
 
     def settings(self, views: Sequence[View]) -> list[Setting]:
         """List the distinct settings that fit the window and the sample, refusing to list none."""
@@ -106,12 +108,17 @@ class Grid:
         asked = {name: values if self._is_auto(name) else self.asked[name] for name, values in automatic.items()}
         return {name: list(values) if isinstance(values, Iterable) else [values] for name, values in asked.items()}
 
-    def rough(self) -> "Grid":
-        """Return a few cheap settings, enough to tell which variables help."""
-        dimensions, delays, localities, degrees = self.axes().values()
-        few = {"dimension": dimensions[:2], "delay": delays[:1], "degree": min(max(degrees), max(min(degrees), 1))}
-        few["theta" if self.kernel == "exponential" else "span"] = sorted(localities)[1::2][:2] or localities
-        return replace(self, asked=self.asked | few)
+    def rough(self, view: View) -> "Grid":
+        """Return a few cheap settings, enough to tell which variables help. The longest state sees late effects."""
+        settings = self.settings([view])
+        dimensions, delays, localities, degrees = (sorted({each[name] for each in settings}) for name in self.axes())
+        few = {
+            "dimension": [*dimensions[:2], dimensions[-1]],
+            "delay": delays[0],
+            "theta" if self.kernel == "exponential" else "span": localities[1::2][:2] or localities,
+            "degree": next((degree for degree in degrees if degree), 0),
+        }
+        return replace(self, asked=self.asked | few, is_rough=True)
 
     def _is_auto(self, name: str) -> bool:
         value = self.asked[name]
@@ -124,9 +131,9 @@ class Grid:
         terms = count_terms(size, degree)
         if self._is_auto("degree") and degree > 1:
             return terms > MOST_CURVED_TERMS
-        return (self._is_auto("dimension") and dimension > 3 and terms > MOST_TERMS) or (
-            droppable and terms > MAX_TERMS
-        )
+        if (self._is_auto("dimension") or self.is_rough) and dimension > 3:
+            return terms > MOST_TERMS
+        return droppable and terms > MAX_TERMS
 
 
 class Selection:
@@ -194,8 +201,9 @@ class Sweep:
 
     def _jobs_for(self, n_settings: int) -> Any:
         """Return `n_jobs`, or one job where starting joblib's own workers would take longer than they save."""
-        n_rows = len(self.X)
-        pairs = n_rows * min(n_rows, self.template.gcv_rows or n_rows)
+        n_rows, template = len(self.X), self.template
+        neighbors = n_rows if template.kernel == "exponential" else template.max_neighbors or n_rows
+        pairs = min(n_rows, ROWS_PER_NEIGHBOR * neighbors) * min(n_rows, template.gcv_rows or n_rows)
         seconds = n_settings * self.cv.get_n_splits(self.X, self.y) * (FIT_SECONDS + PAIR_SECONDS * pairs)
         # A preference changes the backend only if the caller has not chosen one.
         chosen = type(get_active_backend(prefer="threads")[0]) is type(get_active_backend()[0])
@@ -217,7 +225,9 @@ def choose_views(variables: Any, grid: Grid, sweep: Sweep) -> list[View]:
             dict.fromkeys(check_variables(view, grid.layout) for view in (variables if several else [variables]))
         )
     targets = list(range(grid.layout.n_targets))
-    useful = _useful_variables(targets, grid.rough(), sweep) if grid.layout.n_variables > len(targets) else []
+    if grid.layout.n_variables == len(targets):
+        return [tuple(targets)]
+    useful = _useful_variables(targets, grid.rough(tuple(targets)), sweep)
     additions = [useful[:count] for count in range(len(useful) + 1)] + [[variable] for variable in useful[1:]]
     return [tuple(sorted(targets + added)) for added in additions]
 

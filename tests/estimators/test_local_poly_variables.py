@@ -53,6 +53,12 @@ def test_the_suite_keeps_adding_variables_while_they_help():
     assert fitted(small_suite(), frame)[0].gcv_ < 1e-20
 
 
+def test_the_suite_finds_a_variable_that_acts_late():
+    frame = driven(useless=7)
+    frame["flow"] = frame["noise5"].shift(3, fill_value=0)
+    assert fitted(LocalPolyEnsemble([1, 2, 3], 1, 1, 1), frame)[0].gcv_ < 1e-20
+
+
 @pytest.mark.parametrize(
     ("variables", "views"), [(None, {(0, 1, 2)}), ([2, 0], {(0, 2)}), ([[2], [0, 1], (1, 0)], {(2,), (0, 1)})]
 )
