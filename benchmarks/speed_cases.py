@@ -87,7 +87,7 @@ def long_suite(length):
 
 def backtest(csv, days, origins):
     series = river(csv, days)
-    model = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 30, period=365.25, log="auto", random_state=0)
+    model = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 30, period=365.25, log=True, random_state=0)
     return lambda: np.array(fc.backtest(model, series, 30, origins=origins, random_state=0).crps())
 
 
