@@ -29,7 +29,7 @@ def whole_groups(calendar: Calendar, n_steps: int, frequency: Any) -> tuple[np.n
     whole = (starts < stops) & (stops <= n_steps)
     opening = _sizes(times[1:2], offset, label="left").index[0]
     if opening != sizes.index[0]:  # labelled by its last day, as with "ME": the edge is the last day of the one before
-        opening += datetime.timedelta(days=1) if times.dtype == object else require("pandas", "pandas").DateOffset(1)
+        opening = _next_day(opening)
     whole[0] &= times[0] < opening
     labels = sizes.index[whole]
     return starts[whole], stops[whole], labels.to_period(offset) if periodic else labels
@@ -41,6 +41,12 @@ def _sizes(times: Any, offset: Any, **options: Any) -> Any:
         ones = require("xarray", "xarray").DataArray(np.ones(len(times)), {"time": times})
         return ones.resample(time=offset, **options).sum().fillna(0).astype(int).to_series()
     return require("pandas", "pandas").Series(0, times).resample(offset, **options).size()
+
+
+def _next_day(time: Any) -> Any:
+    """With a time zone, a day need not have 24 hours."""
+    zoned = getattr(time, "tz", None) is not None
+    return time + (require("pandas", "pandas").DateOffset(days=1) if zoned else datetime.timedelta(days=1))
 
 
 def _period_offset(frequency: Any) -> tuple[Any, bool]:

@@ -14,6 +14,7 @@ from sklearn_ensemble_fc import Forecast, ForecastCollection, metrics
 
 RNG = np.random.default_rng(0)
 SEA = fc.datasets.load_nino12(as_series=True)
+SEA.index = SEA.index.as_unit("ns")  # all that older versions of xarray hold
 DAYS = pd.Series(RNG.gamma(2, size=2000), pd.date_range("2015-01-01", periods=2000), name="flow")
 DAILY = Forecast(RNG.gamma(2, size=(20, 200)), history=DAYS[:"2019-03-14"])
 MONTHLY = Forecast(SEA["2000-08":"2001-07"].to_numpy() + RNG.normal(size=(50, 12)), history=SEA[:"2000-07"])

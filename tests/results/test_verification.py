@@ -16,6 +16,7 @@ from sklearn_ensemble_fc import Backtest, backtest, metrics
 from sklearn_ensemble_fc.exceptions import SkippedWarning
 
 SEA = fc.datasets.load_nino12(as_series=True)
+SEA.index = SEA.index.as_unit("ns")  # all that older versions of xarray hold
 MODEL = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 4, period=12, random_state=0)
 REPLAY = backtest(MODEL, SEA, 6, origins=30, n_members=40)
 Y, MEMBERS = REPLAY.observed, REPLAY.members

@@ -11,6 +11,7 @@ from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster
 from sklearn_ensemble_fc.workflows.backtest_many import backtest_many
 
 SEA = fc.datasets.load_nino12(as_series=True)
+SEA.index = SEA.index.as_unit("ns")  # all that older versions of xarray hold
 DATA = {
     "a": SEA[:100],
     "b": 3 * SEA[300:420].set_axis(SEA.index[10:130]),

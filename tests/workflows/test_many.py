@@ -69,7 +69,8 @@ def test_bad_tables(data, message):
 
 def river(seed):
     rain = np.random.default_rng(seed).normal(size=72)
-    return pd.DataFrame({"flow": 5 * rain + np.random.default_rng(9).normal(0, 0.1, 72), "rain": rain}, SEA.index[:72])
+    months = SEA.index[:72].as_unit("ns")  # all that older versions of xarray hold
+    return pd.DataFrame({"flow": 5 * rain + np.random.default_rng(9).normal(0, 0.1, 72), "rain": rain}, months)
 
 
 RIVERS = {"up": river(0), "down": river(1)}
