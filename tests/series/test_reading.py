@@ -66,8 +66,6 @@ def test_every_container_reads_as_the_float_array(door):
         (pd.Series(["1", "2", "1,5"], MONTHS[:3]), r"'1,5' at 2000-03-01"),
         (pl.Series(["1", "2"]), r"'1' at position 0.*text"),
         ([*VALUES[:7], -np.inf, np.inf], r"-inf at position 7.*NaN"),
-        (pd.DataFrame({"a": VALUES, "b": VALUES}), r"2 columns \('a', 'b'\).*Select one"),
-        (np.ones((9, 3)), "3 columns"),
         (pd.Series(VALUES, MONTHS.insert(5, MONTHS[4])[:60]), r"2000-05-01 is repeated.*groupby"),
         (pd.Series(VALUES, MONTHS.delete(5).insert(5, pd.Timestamp("2000-06-04"))), r"irregular: 2000-06-04.*resample"),
         (pd.Series(VALUES, MONTHS[0] + pd.to_timedelta(np.arange(60) ** 2, "D")), "irregular"),
@@ -85,6 +83,14 @@ def test_every_container_reads_as_the_float_array(door):
 def test_every_door_names_the_first_offender(door, series, message):
     with pytest.raises(ValueError, match=message):
         door(series)
+
+
+@pytest.mark.parametrize("name", [name for name in DOORS if name != "fill_gaps"])  # which fills each of them
+def test_several_columns_need_a_target(name):
+    with pytest.raises(ValueError, match=r"2 columns \('a', 'b'\).*Select one"):
+        DOORS[name](pd.DataFrame({"a": VALUES, "b": VALUES}))
+    with pytest.raises(ValueError, match="3 columns"):
+        DOORS[name](np.ones((9, 3)))
 
 
 def test_every_spelling_of_a_gap():
