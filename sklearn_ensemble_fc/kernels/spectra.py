@@ -3,10 +3,16 @@
 import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
+from scipy.ndimage import median_filter
+from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from .blocks import blocks, spread_evenly
 from .ssa.hankel import autocovariances, lag_products
+
+MOST_LINES = 8
+LINE_RATIO = 25  # a line has this many times the median power around it; noise does so in 1 bin of some 10,000
+LINE_BINS = 21
 
 
 def periodogram(series: np.ndarray, taper: bool = False, padding: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -21,6 +27,31 @@ def peak_frequency(series: np.ndarray) -> float:
     """Return the frequency at which series (rows, N) have the most power."""
     frequencies, power = periodogram(series, padding=int(np.clip(2**16 // series.size, 2, 32)))
     return float(frequencies[power.sum(axis=0).argmax()])
+
+
+def steady_waves(series: np.ndarray, length: int) -> np.ndarray:
+    """Return `length` values, from the start of a series, of the sum of the sines that make lines in its spectrum."""
+    steps, left, total = np.arange(len(series)), series - series.mean(), np.zeros(length)
+
+    def waves(frequency: float, steps: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.cos(2 * np.pi * frequency * steps), np.sin(2 * np.pi * frequency * steps)])
+
+    def without(frequency: float) -> tuple[np.ndarray, np.ndarray]:
+        sizes = np.linalg.lstsq(waves(frequency, steps), left, rcond=1e-6)[0]
+        return left - waves(frequency, steps) @ sizes, sizes
+
+    for _ in range(MOST_LINES):
+        grid, power = periodogram(left, taper=True)
+        lines = power > LINE_RATIO * median_filter(power, LINE_BINS, mode="mirror")
+        lines[: LINE_BINS // 4] = False  # a trend or persistence is no line
+        if not lines.any():
+            break
+        near = grid[np.argmax(power * lines)] + np.array([-0.7, 0.7]) / len(series)
+        options = {"xatol": 1e-6 / len(series)}
+        frequency = minimize_scalar(lambda own: without(own)[0].var(), bounds=near, options=options).x
+        left, sizes = without(frequency)
+        total += waves(frequency, np.arange(length)) @ sizes
+    return total
 
 
 def red_shape(frequencies: np.ndarray, persistence: np.ndarray | float) -> np.ndarray:

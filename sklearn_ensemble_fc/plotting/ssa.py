@@ -88,7 +88,11 @@ def red_noise_chart(
     above = (power > upper) & ~significant
     kinds: list[tuple[np.ndarray, str, dict[str, Any]]] = [
         (~above & ~significant, "Series", {"marker": "o", "color": BLUE, "markersize": 4}),
-        (above, "Above its bar, but not significant", {"marker": "o", "color": ORANGE, "fillstyle": "none"}),
+        (
+            above,
+            "Above its bar, but not significant",
+            {"marker": "o", "color": ORANGE, "markerfacecolor": "white", "markeredgewidth": 1.5},
+        ),
         (significant, "Significant, allowing for all frequencies", {"marker": "D", "color": RED}),
     ]
     for shown, label, style in kinds:
@@ -117,8 +121,12 @@ def roots_chart(roots: np.ndarray, labelled: dict[str, complex], ax: Any) -> Any
         (growing, "D", RED, "Outside: growing"),
     ):
         ax.plot(roots[shown].real, roots[shown].imag, marker, color=color, markersize=5, label=label)
+    taken: list[complex] = []
     for text, root in labelled.items():
-        # Along the radius, labels of neighbouring roots fan out and do not cover each other.
+        if any(abs(root - other) < 0.08 for other in taken):
+            continue
+        taken.append(root)
+        # Along the radius, labels of neighbouring roots fan out.
         outward = root / (abs(root) or 1)
         angle = np.degrees(np.angle(outward if outward.real >= 0 else -outward))
         style = {"ha": "left" if outward.real >= 0 else "right", "va": "center", "rotation_mode": "anchor"}
@@ -127,6 +135,35 @@ def roots_chart(roots: np.ndarray, labelled: dict[str, complex], ax: Any) -> Any
     reach = np.abs(roots).max(initial=1) + 0.45
     ax.set(xlabel="Real part", ylabel="Imaginary part", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.legend(frameon=False, fontsize="small", loc="lower left")
+    return ax
+
+
+def change_charts(
+    index: Any, values: np.ndarray, scores: np.ndarray, threshold: float, positions: np.ndarray, name: str, axes: Any
+) -> Any:
+    """Draw the series over its scores. A single axes gets the series alone."""
+    single, times = hasattr(axes, "plot"), drawable(index)
+    panels = [axes] if single else many_axes(axes, 2, size=(8, 2.2), sharex=True)
+    panels[0].plot(times, values, color=BLACK, linewidth=0.8)
+    panels[0].set_ylabel(name)
+    for ax, (rank, position) in itertools.product(panels, enumerate(positions)):
+        ax.axvline(times[position], color=RED, linewidth=1.2, label=None if rank else "Change")
+    label_time(panels[-1], index)
+    if single:
+        return axes
+    panels[1].plot(times, scores, color=BLUE)
+    panels[1].axhline(threshold, color=GREY, linestyle="--", label="Reach of an unchanging series")
+    panels[1].set_ylabel("Heterogeneity (log ratio)")
+    panels[1].legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    return panels
+
+
+def heterogeneity_chart(matrix: np.ndarray, middles: Any, ax: Any) -> Any:
+    ax, times = one_axes(ax, (6, 4.8)), drawable(middles)
+    image = ax.pcolormesh(times, times, matrix, cmap="Blues", vmin=0, vmax=min(matrix.max(), 1), shading="nearest")
+    ax.figure.colorbar(image, ax=ax, label="Share of the tested stretch left unexplained")
+    label_time(ax, middles)
+    ax.set(xlabel="Middle of the tested stretch", ylabel="Middle of the stretch that gives the basis")
     return ax
 
 
