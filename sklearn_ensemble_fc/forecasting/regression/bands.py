@@ -1,4 +1,4 @@
-"""The regressions of one target: one for each band of leads, with the bands doubling in width."""
+"""The regressions of one target: one for each band of leads, with the bands growing in width."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,9 @@ from ...kernels.gaussian.regression import GOLDEN, Fit, Regression, Rows
 from .predictors import Predictors
 
 FEWEST_ROWS, MOST_ROWS = 10, 15_000
-ROWS_PER_CENTRE, MOST_CENTRES = 4, 700
-TRIAL_CENTRES = 200
-GROWTH = 2.0
-FIRST_PASSES, PASSES = 2, 1
+ROWS_PER_CENTRE, MOST_CENTRES, TRIAL_CENTRES = 4, 700, 200
+GROWTH = 1.6  # each band ends this many times further out than it starts: 1, 2, 3, 5, 8, 13, ...
+OUTLIER = 1.5  # a row whose error is beyond this many mean errors, given its spread, weighs less (Huber's rule)
 HALF_LIFE = 0.4  # of the weights of a drifting record, as a share of its rows
 GAP_WEIGHT = 0.2  # of a row for which a covariate had to be filled in
 FLATTERY = 4.0  # held-out errors still shaped the shrinkage and the metric, at about the cost of this many parameters
@@ -42,8 +41,9 @@ def training_rows(predictors: Predictors, start: int, stop: int, most: int) -> t
     observed = np.flatnonzero(~np.isnan(values))
     steps = observed[-most:]
     origins = steps - start - (steps * GOLDEN % 1 * (stop - start)).astype(int)
-    # The first few origins have too little behind them to be like the others.
-    usable = origins > observed[int(min(len(observed) / 10, max([30, *predictors.clock.periods])))]
+    # Early origins have too little behind them to be like the others: a few dozen steps, or two cycles, are left out.
+    cycle = min(predictors.clock.periods, default=0)
+    usable = origins > observed[int(max(min(30, len(observed) / 10), min(2 * cycle, len(observed) / 4)))]
     usable[usable] = ~np.isnan(values[origins[usable] - 1])
     steps, origins = steps[usable], origins[usable]
     if len(steps) < FEWEST_ROWS or start > np.ptp(observed) / 3:
@@ -68,15 +68,22 @@ def extend_bands(bands: list[Band], predictors: Predictors, horizon: int) -> lis
         stop = horizon if horizon < min(1.25 * stop, predictors.design.length / 2) else min(stop, horizon)
         if (found := training_rows(predictors, start, stop, MOST_ROWS)) is None:
             break
-        rows, metric = found[0], bands[-1].metric if bands else None
-        for _ in range(PASSES if bands else FIRST_PASSES):
-            metric = trial_fit(rows, metric).next_metric()
-        fit = Fit(rows, min(len(rows.y) // ROWS_PER_CENTRE, MOST_CENTRES), metric)
-        regression, errors = fit.with_spread()
-        widening = np.sqrt(1 + FLATTERY / count_independent(errors, stop))
-        quantiles = error_quantiles(errors, rows.weights, widening)
-        bands.append(Band(start, stop, regression, quantiles, float(np.abs(fit.errors).mean()), fit.next_metric()))
+        rows = found[0]
+        metric = bands[-1].metric if bands else trial_fit(rows).next_metric()
+        bands.append(_fit_band(start, stop, rows, metric))
     return bands
+
+
+def _fit_band(start: int, stop: int, rows: Rows, metric: np.ndarray) -> Band:
+    """Let a trial improve the metric and find the outliers, then fit in full."""
+    trial = trial_fit(rows, metric)
+    sizes = np.abs(trial.with_spread()[1])
+    weights = rows.weights / np.maximum(1, sizes / (OUTLIER * sizes.mean() + 1e-9))
+    n_centres = min(len(rows.y) // ROWS_PER_CENTRE, MOST_CENTRES)
+    fit = Fit(rows._replace(weights=weights / weights.mean()), n_centres, trial.next_metric())
+    regression, errors = fit.with_spread()
+    quantiles = error_quantiles(errors, rows.weights, np.sqrt(1 + FLATTERY / count_independent(errors, stop)))
+    return Band(start, stop, regression, quantiles, float(np.abs(fit.errors).mean()), fit.next_metric())
 
 
 class Outlook:

@@ -12,8 +12,9 @@ from .clock import Clock
 from .predictors import Design, Predictors
 from .scales import Covariate, Curve
 
+AMPLE_ROWS = 30  # for each predictor
 TRIAL_ROWS = 6000
-DRIFT_MARGIN = 0.25  # the share of the error that drifting must save, over the square root of the independent rows
+DRIFT_MARGIN = 0.25  # the share of the error that drifting must save when the level has never wandered
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,8 @@ class Trials:
         design = self._screen(Design(position, curves[0], tuple(covariates), len(self.table)))
         fits = {curve: self._fit(replace(design, curve=curve)) for curve in curves}
         curve = min(curves, key=lambda curve: _loss(fits[curve], curve))
-        steady, drifting = fits[curve], self._fit(replace(design, curve=curve, drifts=True))
-        # Only the last fold is forecast from its past alone, as the future will be.
-        before, after = (np.abs(fit.errors[fit.folds[-1]]) for fit in (steady, drifting))
-        margin = DRIFT_MARGIN / np.sqrt(len(before) / steady.rows.overlap)
-        return replace(design, curve=curve, drifts=bool(after.mean() < (1 - margin) * before.mean() - 1e-9))
+        drifting = self._fit(replace(design, curve=curve, drifts=True))
+        return replace(design, curve=curve, drifts=_drifts(fits[curve], drifting))
 
     def gains(self, design: Design) -> dict[Any, float]:
         """Return the share of the held-out error that each of a design's covariates removes, given the others."""
@@ -48,10 +46,16 @@ class Trials:
         """Keep the covariates that help at either trial lead. The categories of one column stay or go together."""
         names = [covariate.name for covariate in design.covariates]
         variables, kept = np.array([*map(names.index, names), -1]), set()
-        for rows, owners in self._rows(design) if names else []:
+        if not names:
+            return design
+        for rows, owners in self._rows(design):
             kept.update(helpful_variables(rows, variables[owners]))
         covariates = (covariate for covariate, variable in zip(design.covariates, variables) if variable in kept)
-        return replace(design, covariates=tuple(covariates))
+        screened = replace(design, covariates=tuple(covariates))
+        if screened == design or len(rows.y) < AMPLE_ROWS * len(owners):
+            return screened
+        # Screening cannot see a column that acts only together with another. With ample rows, a trial fit can.
+        return min(screened, design, key=lambda design: _loss(self._fit(design), design.curve))
 
     def _rows(self, design: Design) -> list[tuple[Rows, np.ndarray]]:
         """Return the rows for the first lead and, if there are enough, for the middle third of the horizon."""
@@ -74,6 +78,15 @@ class Trials:
 
 def _refined_fit(rows: Rows) -> Fit:
     return trial_fit(rows, trial_fit(rows).next_metric())
+
+
+def _drifts(steady: Fit, drifting: Fit) -> bool:
+    """Whether the drifting fit has been clearly better of late. The more the level has wandered, the less is asked."""
+    levels = steady.rows.X[:, 0]
+    wandering = np.var([levels[fold].mean() for fold in steady.folds]) / (levels.var() + 1e-12)
+    margin = DRIFT_MARGIN * ((1 - wandering) ** 2 + np.sqrt(steady.rows.overlap / len(levels)))
+    before, after = (np.average(np.abs(fit.errors), weights=drifting.rows.weights) for fit in (steady, drifting))
+    return bool(after < (1 - margin) * before - 1e-9)
 
 
 def _loss(fit: Fit, curve: Curve) -> float:

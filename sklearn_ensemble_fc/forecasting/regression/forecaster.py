@@ -1,5 +1,6 @@
 """A forecaster that regresses each lead directly on the past, the seasons and other columns."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from ...kernels.gaussian.error_rows import draw_scores, normal_scores
 from ...series.record import Record, Role
 from ..base import Forecaster
 from ..seasons import choose_periods
-from .bands import Band, Outlook, error_rows, extend_bands
+from .bands import GROWTH, Band, Outlook, error_rows, extend_bands
 from .choices import Trials
 from .clock import Clock
 from .predictors import Design, Predictors
@@ -155,4 +156,4 @@ class RegressionForecaster(Forecaster):
 
     def _one_band_more(self, design: Design, bands: list[Band]) -> list[Band]:
         trials = self._trials()
-        return extend_bands(bands, Predictors(design, trials.table, trials.clock), 2 * bands[-1].stop)
+        return extend_bands(bands, Predictors(design, trials.table, trials.clock), math.ceil(GROWTH * bands[-1].stop))

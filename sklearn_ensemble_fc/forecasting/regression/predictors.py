@@ -61,7 +61,7 @@ class Predictors:
         for index, covariate in enumerate(self.covariates):
             groups += [(index, group) for group in covariate.groups(origins, steps, places)]
         X = np.array([predictor for _, group in groups for predictor in group]).T
-        X[np.isnan(X)] = 0  # a slot that was never observed is taken to be at the level
+        X[np.isnan(X)] = 0  # an anomaly or a difference that was never observed
         numbers = np.repeat(np.arange(len(groups)), [len(group) for _, group in groups])
         return X, numbers, np.array([owner for owner, _ in groups])[numbers]
 
@@ -90,10 +90,13 @@ class _Target:
         yield list(np.diff(lags, axis=0))
         yield [mean[last] - level for mean in self.means]
         yield [np.sqrt(unrest[last]) for unrest in self.unrest]
-        same_slot = []
+        same_slot, fallback = [], level
         for tables, (turns, slots) in zip(self.by_slot, places):
-            same_slot += [table[turns, slots] for table in tables] + [tables[0][np.maximum(turns - 1, 0), slots]]
-        yield [value - level for value in same_slot]
+            found = np.array([*(table[turns, slots] for table in tables), tables[0][np.maximum(turns - 1, 1), slots]])
+            # Where last week was not observed, yesterday stands in; and for yesterday, the level.
+            fallback = np.where(np.isnan(found) | (turns == 0), fallback, found)
+            same_slot += list(fallback - level)
+        yield same_slot
         yield [anomaly[last] for anomaly in self.anomalies]
         yield [table[dates.before(steps, origins)] for table, dates in zip(self.by_date, self.dates)]
 

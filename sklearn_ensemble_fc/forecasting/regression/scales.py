@@ -37,6 +37,8 @@ class Curve(Versioned):
             return cls(name, centre, scale, ((lowest - centre) / scale, (highest - centre) / scale))
 
         logarithms = [bent("mild log", lowest, excess), bent("log", lowest, excess / 10)]
+        # One that leaves the values more lopsided than it found them would only ever win by luck.
+        logarithms = [curve for curve in logarithms if -_skewness(curve.apply(values)) < _skewness(values)]
         return [bent("asinh", median, typical), cls("linear", median, typical), *logarithms]
 
     def apply(self, values: np.ndarray) -> np.ndarray:
@@ -70,7 +72,7 @@ class Covariate(Versioned):
             return None
         mean, deviation = float(observed.mean()), float(observed.std())
         standard = (column.values - mean) / deviation
-        skewness, edge = np.nanmean(standard**3), None
+        skewness, edge = _skewness(observed), None
         if abs(skewness) > SKEWED and n_distinct > 2:
             edge = float(np.nanmin(standard) if skewness > 0 else np.nanmax(standard))
         known = column.role == "known"
@@ -83,3 +85,7 @@ class Covariate(Versioned):
     def straighten(self, standard: np.ndarray) -> np.ndarray:
         """Take the square root of a skewed column, such as rain, from a little beyond its edge."""
         return standard if self.edge is None else np.sqrt(np.maximum(1.1 - standard / self.edge, 0))
+
+
+def _skewness(values: np.ndarray) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3))

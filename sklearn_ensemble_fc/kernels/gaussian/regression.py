@@ -79,7 +79,7 @@ class Regression(NamedTuple):
     basis: Basis
     coef: np.ndarray
     spread_coef: np.ndarray  # of the spread's logarithm, on the first terms of the basis
-    spread_limits: tuple[float, float]
+    spread_limits: np.ndarray
 
     def predict(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         changes, logs = np.empty((2, len(X)))
@@ -149,11 +149,13 @@ class Fit:
         logs = np.log(sizes / sizes.mean() + 0.3)
         penalties = ((linear * self.rows.overlap, size) for linear, size in SPREAD_PENALTIES)
         coef, held_out = self._regress(logs, penalties, SPREAD_CENTRES)
+        rare = min(2 * self.rows.overlap / len(logs), 0.25)  # spreads that few rows had are not trusted
+        limits = np.quantile(held_out, [rare, 1 - rare])
+        held_out = held_out.clip(*limits)
         trials = SPREAD_POWERS[:, None] * held_out
         misfits = np.log(np.exp(-trials) @ (weights * sizes)) + trials @ weights / len(weights)  # Laplace's likelihood
         power = SPREAD_POWERS[misfits.argmin()]
-        limits = float(power * held_out.min()), float(power * held_out.max())
-        return Regression(self.basis, self.coef, power * coef, limits), self.errors / np.exp(power * held_out)
+        return Regression(self.basis, self.coef, power * coef, power * limits), self.errors / np.exp(power * held_out)
 
 
 def standardise(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,8 +8,6 @@ from .relevance import Moments, group_penalties
 FOLDS = 8
 SQUARES = 0.3  # the size of the squares, which reveal a U-shaped effect, beside the predictors themselves
 TRIAL_PENALTIES = (3.0, 100.0)  # for a strong and a weak newcomer
-STRICTNESS = 2.0
-STEADINESS = 1.0
 
 
 def helpful_variables(rows: Rows, owners: np.ndarray) -> list[int]:
@@ -20,7 +18,7 @@ def helpful_variables(rows: Rows, owners: np.ndarray) -> list[int]:
     """
     trials = _Trials(rows, owners)
     left = np.unique(owners[owners >= 0])
-    threshold, chosen = STRICTNESS * np.log(len(left)), []
+    threshold, chosen = 2 * np.log(len(left)), []
     while len(left):
         gains = trials.gains(chosen, left)
         if gains.max() <= threshold:
@@ -55,7 +53,7 @@ class _Trials:
             tried = (np.append(penalties, np.full(len(new), size * self.overlap)) for size in TRIAL_PENALTIES)
             after = min((self._errors(np.append(used, new), both) for both in tried), key=np.sum)
             gain = self.n_rows / self.overlap / 2 * np.log(before.sum() / after.sum())
-            steady = (before - after).sum() > STEADINESS * np.linalg.norm(before - after)
+            steady = (before - after).sum() > np.linalg.norm(before - after)
             gains.append(gain if steady else min(gain, 0))
         return np.array(gains)
 
