@@ -16,7 +16,7 @@ from ..results.cross_map import CrossMap
 from ..series.calendars import show
 from ..series.reading import read_series
 from ..series.record import Record
-from .seasonal import Seasonal, choose_periods
+from .seasonal import Seasonal, periods_to_keep
 
 FEWEST_STATES = 20
 MOST_DIMENSIONS = 8
@@ -60,7 +60,7 @@ def cross_map(
     n_libraries : int, default=20
         Random libraries of each size.
     period : "auto", None, a number or several, default="auto"
-        The seasons that surrogates of the cause keep, besides its spectrum and its values.
+        The seasons that surrogates of the cause keep, besides its trend, its spectrum and its values.
     n_surrogates : int, default=199
     random_state : int, Generator, RandomState or None, default=None
 
@@ -106,8 +106,8 @@ def cross_map(
             for size in sizes
         ]
         bridged = replace(cause, values=interpolate_gaps(cause.values))
-        periods = choose_periods(period, bridged)
-        fakes = Seasonal.fit(bridged, periods).surrogates(n_surrogates, rng)
+        periods = periods_to_keep(period, bridged)
+        fakes = Seasonal.fit(bridged, periods).with_trend().surrogates(n_surrogates, rng)
         null = [max(whole.skill(fake, each) for each in lags) for fake in fakes]
     estimates = np.full(len(cause), np.nan)
     estimates[whole.times + lag] = whole.estimate(cause.values, lag)

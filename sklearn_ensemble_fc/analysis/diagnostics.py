@@ -11,7 +11,7 @@ from ..kernels.dynamics import embedding, surrogates
 from ..results.diagnosis import Diagnosis, NonlinearityTest
 from ..series.reading import read_series
 from ..series.record import Record
-from .seasonal import Seasonal, choose_periods
+from .seasonal import Seasonal, periods_to_keep
 
 FEWEST_VALUES = 50
 ROUNDING = 1e-7  # of the deviation; an autoregression that errs by less is exact
@@ -109,7 +109,7 @@ def _check_steps(steps: Any, name: str, values: np.ndarray, times_over: int) -> 
 
 def _test(record: Record, period: Any, n_surrogates: int, rng: np.random.Generator) -> NonlinearityTest:
     """Measure the series with its seasons left in: a cycle that is part of the dynamics cannot be taken out."""
-    periods = choose_periods(period, record)
+    periods = periods_to_keep(period, record)
     ends = surrogates.matching_ends(Seasonal.fit(record, periods).anomalies)
     record = record.part(ends.start, ends.stop)
     if np.ptp(record.values) == 0 or surrogates.unexplained(record.values) < ROUNDING**2:

@@ -1,10 +1,11 @@
 """Surrogates that keep a series' seasons, which would otherwise pass for dynamics or for a link."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.signal import detrend
 
 from ..kernels.dynamics.surrogates import surrogates
 from ..kernels.seasonal.cycles import fit_cycles, fit_seasonal_spread
@@ -13,7 +14,7 @@ from ..series.record import Record
 from ..series.seasons import Season, check_periods
 
 
-def choose_periods(period: Any, record: Record) -> list[float]:
+def periods_to_keep(period: Any, record: Record) -> list[float]:
     """Read `period` as "auto", None, a number or several."""
     if isinstance(period, str) and period == "auto":
         return find_periods(record.values, record.calendar.natural_periods())
@@ -41,6 +42,10 @@ class Seasonal:
         for length, slot in zip(periods, slots):
             spread *= fit_seasonal_spread((values - mean) / spread, length, slot)[slot]
         return cls(values, mean, spread)
+
+    def with_trend(self) -> "Seasonal":
+        """Add to the mean the straight line that fits what the seasons leave."""
+        return replace(self, mean=self.values - detrend(self.values - self.mean))
 
     @property
     def anomalies(self) -> np.ndarray:

@@ -51,7 +51,7 @@ class CrossMap(Versioned):
 
     @property
     def p_value(self) -> float:
-        """The chance of this much skill for an unrelated series with the cause's seasons, spectrum and values."""
+        """The chance of this much skill for an unrelated series with the cause's seasons, trend and spectrum."""
         as_good = np.count_nonzero(self.surrogate_skill >= self.skill_by_lag.max() - 1e-9)
         return (1 + int(as_good)) / (1 + len(self.surrogate_skill))
 

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from sklearn_ensemble_fc.analysis.cross_mapping import cross_map
-from sklearn_ensemble_fc.datasets.generators import make_coupled_logistic
+from sklearn_ensemble_fc import cross_map
+from sklearn_ensemble_fc.datasets import make_coupled_logistic
 
 X, Y = make_coupled_logistic(600).T
 
@@ -72,6 +72,13 @@ def test_a_shared_season_is_no_link():
     kept, lost = ([quickly(*pair, 2, period=period).p_value for pair in pairs] for period in ("auto", None))
     assert np.count_nonzero(np.array(kept) <= 0.05) <= 2
     assert np.mean(lost) < np.mean(kept)
+
+
+def test_a_shared_trend_is_no_link():
+    trend = np.arange(180) / 10
+    found = [quickly(trend + red(seed), trend + red(99 - seed), 2, n_libraries=1) for seed in range(8)]
+    assert min(each.skill[-1] for each in found) > 0.8
+    assert np.mean([each.p_value for each in found]) > 0.3
 
 
 def test_the_radius_removes_the_skill_of_mere_smoothness():

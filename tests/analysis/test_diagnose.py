@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
-from sklearn_ensemble_fc import datasets
-from sklearn_ensemble_fc.analysis.diagnostics import diagnose
+from sklearn_ensemble_fc import datasets, diagnose
 from sklearn_ensemble_fc.analysis.seasonal import Seasonal
 from sklearn_ensemble_fc.kernels.dynamics.embedding import mutual_information
 from sklearn_ensemble_fc.kernels.dynamics.states import States

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_ensemble_fc.analysis.coefficients import local_coefficients
-from sklearn_ensemble_fc.datasets.generators import make_coupled_logistic
+from sklearn_ensemble_fc import local_coefficients
+from sklearn_ensemble_fc.datasets import make_coupled_logistic
 
 FRAME = pd.DataFrame(make_coupled_logistic(400), pd.date_range("2001-01-01", periods=400), ["x", "y"])
 

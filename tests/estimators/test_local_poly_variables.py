@@ -95,3 +95,9 @@ def test_past_only_variables_are_forecast_but_not_judged():
     assert forecaster.estimator_.gcv_ < 0.05
     spread = forecaster.forecast(2).std()
     assert spread[0] < 0.2 < 1 < spread[1]
+
+
+@pytest.mark.parametrize("model", [LocalPolyRegressor(2), small_suite(cv=2)])
+def test_no_targets_units_count_in_the_score(model):
+    first, second = (fitted(model, driven(80) * [1, unit], ["flow", "rain"])[0].gcv_ for unit in (1, 1e6))
+    assert_allclose(first, second)
