@@ -8,11 +8,12 @@ outlook is made on 1 April of earlier years, to see whether it beats climatology
 
 from matplotlib import pyplot
 
-from sklearn_ensemble_fc import AnalogForecaster, SeriesForecaster, backtest, datasets
+from sklearn_ensemble_fc import ClimatologyForecaster, backtest, datasets
 
 flow = (datasets.load_fulda()["flow"] * 0.0864).rename("Flow (hm³ a day)")  # from m³/s, so that a sum is a volume
 flood = 13.0  # 150 m³/s
-model = SeriesForecaster(AnalogForecaster(30), window=2, period=365.25, log=True, random_state=0)
+# Members are the traces of past years, from within two weeks of the date, and start from the present flow.
+model = ClimatologyForecaster(period=365.25, window=14, anomaly=True, random_state=0)
 forecast = model.fit(flow[:"1987-03"]).forecast(183)
 
 volume = forecast["1987-04":"1987-09"].aggregate("sum")

@@ -57,9 +57,8 @@ class Setting(Versioned):
 
     @property
     def _follows_history(self) -> bool:
-        return self.history is not None and list(self.history.labels_after(2)[: len(self.steps)]) == list(
-            self.steps[:2]
-        )
+        first = list(self.steps[:2])
+        return self.history is not None and list(self.history.labels_after(len(first))) == first
 
     def selection(self, key: Any, index: Any) -> tuple[Reduction, bool]:
         """Return what takes the leads of `key` from `index`, and whether it names dates that were not forecast."""
@@ -85,9 +84,8 @@ class Setting(Versioned):
     def _by_step(self, observed: Table) -> bool:
         """Whether outcomes are of steps, not of leads. Dates tell by their spacing, other values by their number."""
         if observed.labels is None or self.positional:
-            return len(observed) > len(self.leads) and (
-                bool(self.leads.aggregations) or len(observed) >= len(self.steps)
-            )
+            could_be_steps = bool(self.leads.aggregations) or len(observed) >= len(self.steps)
+            return could_be_steps and len(observed) > len(self.leads)
         if not self.leads.aggregations:
             return False
         calendar = self.calendar()

@@ -106,7 +106,7 @@ def _replay(
 
 
 def gather(record: Record, results: dict[int, Any], model: Any) -> Any:
-    """Verify what `_replay` gave at each origin, leaving out those where it gave an error."""
+    """Verify the members from each origin, which come with the model's seasons. An origin with an error is left out."""
     failed = [result for result in results.values() if isinstance(result, Exception)]
     if len(failed) == len(results):
         raise failed[0]
@@ -121,6 +121,5 @@ def gather(record: Record, results: dict[int, Any], model: Any) -> Any:
         members = np.array([results[position][0][place] for position in kept])
         replays[column.name] = Backtest._against(past, np.array(kept), members)
     target = getattr(model, "target", None)
-    return (
-        replays if len(replays) > 1 or (np.iterable(target) and not isinstance(target, str)) else replays[record.name]
-    )
+    listed = np.iterable(target) and not isinstance(target, str)  # a list of one target gives a collection too
+    return replays if listed or len(replays) > 1 else replays[record.name]
