@@ -105,11 +105,12 @@ def _plan_scan(values: np.ndarray, window: int | None, rank: int | None, stretch
 def _search(
     values: np.ndarray, scores: np.ndarray, scan: Scan, level: float, n_surrogates: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
-    """Return each change's position, score and p-value, and the threshold that the strongest had to pass.
+    """Return each change's position, score and p-value, and the lowest threshold among theirs.
 
     Each peak is held against surrogates of its own regime, which reaches to the changes found before it.
     """
-    peaks, found, thresholds, edges = _peaks(values, scores, scan), [], [], [0, len(values)]
+    found: list[tuple[int, float, float]] = []
+    peaks, lowest, edges = _peaks(values, scores, scan), np.inf, [0, len(values)]
     while peaks:
         position, score = peaks[0]
         start, stop = max(edge for edge in edges if edge < position), min(edge for edge in edges if edge > position)
@@ -118,13 +119,15 @@ def _search(
         cuts = sorted(step - start for step, height in own[:MOST_CUTS] if height >= min(score, RIVAL_SHARE * score))
         calm = max(np.split(values[start:stop], cuts), key=len)
         null = _null_law(calm, len(values), scan, n_surrogates, rng)
-        thresholds.append(float(gumbel_r.ppf(level, *null)))
-        if score > thresholds[-1]:
+        threshold = float(gumbel_r.ppf(level, *null))
+        if score > threshold or not found:
+            lowest = min(lowest, threshold)
+        if score > threshold:
             found.append((position, score, gumbel_r.sf(score, *null)))
             edges.append(position)
-        settled = own[:1] if score > thresholds[-1] else own
-        peaks = [peak for peak in peaks if peak not in settled and peak[1] > thresholds[0]]
-    return np.reshape(found, (-1, 3)), thresholds[0]
+        settled = own[:1] if score > threshold else own
+        peaks = [peak for peak in peaks if peak not in settled]
+    return np.reshape(found, (-1, 3)), lowest
 
 
 def _peaks(values: np.ndarray, scores: np.ndarray, scan: Scan) -> list[tuple[int, float]]:
@@ -149,7 +152,8 @@ def _null_law(calm: np.ndarray, length: int, scan: Scan, count: int, rng: np.ran
     size, order = min(length, SURROGATE_STRETCHES * scan.stretch), min(scan.window, LONGEST_ORDER)
     waves = steady_waves(calm, max(size, len(calm)))
     rest = calm - waves[: len(calm)]
-    noise = fit_autoregression(rest, order).simulate(np.tile(rest[:order], (count, 1)), size, rng)
+    # Each has its own draw of the autoregression, which a short stretch leaves uncertain.
+    noise = np.array([fit_autoregression(rest, order, rng).simulate(rest, size, rng) for _ in range(count)])
     peaks = np.array([scan.scores(surrogate).max() for surrogate in waves[:size] + noise])
     scale = max(peaks.std(ddof=1) * np.sqrt(6) / np.pi, 1e-3)
     repeats = (length - scan.stretch) / (size - scan.stretch)

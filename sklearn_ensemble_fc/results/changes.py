@@ -27,7 +27,7 @@ class Changes(Versioned):
     scores : ndarray of shape (n_times,)
         The logarithm of how much worse the basis of one side of each step describes the other side than its own.
     threshold : float
-        The score that a change must pass. Weaker ones are also held against the regime that they fall in.
+        The score that a change must pass. Each is held against its own regime, and this is the lowest of their bars.
     matrix : ndarray of shape (n_stretches, n_stretches)
         The heterogeneity matrix: the share of the energy of stretch j, about the series' mean, that the basis of
         stretch i leaves.

@@ -58,7 +58,7 @@ class TestResult:
 
     def test_dates(self):
         assert self.FOUND.dates[0] == self.FOUND.to_frame()["date"][0] == self.SERIES.index[self.FOUND.positions[0]]
-        assert "at 2004-0" in repr(self.FOUND)
+        assert repr(self.FOUND) == f"Changes(at {self.FOUND.dates[0]:%Y-%m-%d} in 300 values)"
 
     def test_the_matrix_is_the_written_out_one(self):
         values = self.SERIES.to_numpy() - self.SERIES.mean()
