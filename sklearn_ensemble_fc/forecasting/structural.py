@@ -53,6 +53,7 @@ class StructuralForecaster(Forecaster):
         self.memory_ = max(MEMORY, round(CYCLES * max(self.modelled_periods_, default=0)))
         removed = [period for period in periods if len(record) >= 2 * period and self._removes(record, period)]
         self.adjustment_ = Adjustment.learn(record, self.log, removed or periods, bool(removed), self.seasonal_spread)
+        self.paired_ = True
         self.envelope_ = Envelope.around(record.values, self.adjustment_)
         (recent,) = self._recents(record, 0, np.array([len(record)]))
         rng = make_rng(self.random_state)
@@ -108,7 +109,7 @@ class StructuralForecaster(Forecaster):
             own = paths[:, index::n_sets]
             if together.any():
                 factor = factor_changes(variogram, np.arange(changes.shape[1] + 1 + horizon))
-                drawn = continue_changes(factor, changes[together], lengths[together] - 1, own.shape[1:], rng)
+                drawn = continue_changes(factor, changes[together], lengths[together] - 1, own.shape[1:], rng, self.paired_)
                 own[together] = levels + drawn.cumsum(axis=2)
             for row in np.flatnonzero(~together):
                 self._continue_in_blocks(recents[row], own[row], variogram, rng)
@@ -124,7 +125,7 @@ class StructuralForecaster(Forecaster):
             block = paths[:, start : start + BLOCK]
             times = np.append(times[-self.memory_ :], len(recent) + start + np.arange(block.shape[1]))
             known, shape = np.full(len(values), values.shape[1] - 1), (len(paths) // len(values), block.shape[1])
-            drawn = continue_changes(factor_changes(variogram, times), np.diff(values), known, shape, rng)
+            drawn = continue_changes(factor_changes(variogram, times), np.diff(values), known, shape, rng, self.paired_)
             block[:] = values[:, -1:] + drawn.reshape(block.shape).cumsum(axis=1)
             values = np.hstack([np.broadcast_to(values, (len(paths), values.shape[1])), block])[:, -self.memory_ :]
 
@@ -132,4 +133,4 @@ class StructuralForecaster(Forecaster):
 @from_format_1("StructuralForecaster")
 def _one_modelled_period(state: dict[str, Any]) -> dict[str, Any]:
     periods = check_periods(state.pop("modelled_period_"))
-    return state | {"modelled_periods_": periods, "memory_": 200, "n_sweeps": 6}
+    return state | {"modelled_periods_": periods, "memory_": 200, "n_sweeps": 6, "paired_": False}

@@ -130,9 +130,9 @@ class Candidates:
             return []
         logs: dict[str, Any] = {"structural": False} | ({"structural, log": "auto"} if self._log else {})
         prior = (tuned.WANDERING_PRIOR if self.wanders else tuned.STRUCTURAL_PRIOR) / len(logs)
-        quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 4, "n_sets": 4, "random_state": self.seed}
+        quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
         quick["seasonal_spread"] = self._is_long and not self.wanders
-        final = {"n_sweeps": 8, "n_sets": 16}
+        final = {"n_sweeps": 6, "n_sets": 16}
         return [Family(name, [StructuralForecaster(log=log, **quick)], prior, final) for name, log in logs.items()]
 
     def _gaussian(self) -> list[Family]:

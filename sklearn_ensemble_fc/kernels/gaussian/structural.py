@@ -19,8 +19,8 @@ PRIOR = {
     "noise": (0.0, 2.5),
     "persistent": (-1.0, 2.5),
     "level": (-1.0, 2.5),
-    "slope": (-4.0, 2.5),
-    "drift": (-4.0, 2.5),
+    "slope": (-5.0, 2.5),
+    "drift": (-3.0, 2.2),
     "persistence": (0.5, 1.2),  # the logit of the persistent part's lag-one correlation
     "slope_persistence": (2.0, 1.2),  # the same for the slope
 }
@@ -32,6 +32,7 @@ SEASON_PRIOR = {
 SEASON_MEMORY = 15  # cycles over which the changing part of a season forgets
 RECENT_SHARE = 0.5  # of the noise estimate that comes from the latest steps
 RECENT_STEPS = 18
+FEWEST_PAIRED = 10  # fewer members are for ranking models by the fair CRPS, which takes them to be independent
 JITTER = 1e-9
 
 
@@ -136,12 +137,18 @@ def sample_parameters(
 
 
 def continue_changes(
-    factor: np.ndarray, changes: np.ndarray, known: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
+    factor: np.ndarray,
+    changes: np.ndarray,
+    known: np.ndarray,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    paired: bool = False,
 ) -> np.ndarray:
     """Draw (rows, members, steps) changes to follow the first `known` of each row, given their joint factor.
 
     With changes = factor @ surprises, the known changes fix the first surprises and the rest are drawn. Their size
     is estimated from the known ones, with more weight on the latest, since calm and rough spells last.
+    If `paired`, half of the members mirror the others, so that chance does not move their median.
     """
     (n_members, steps), width = shape, changes.shape[1]
     ages = known[:, None] - np.arange(width)
@@ -152,6 +159,8 @@ def continue_changes(
     dof = np.maximum(3.0, 1 / (weights**2).sum(axis=1, keepdims=True))
     variances = (surprises**2 * weights).sum(axis=1, keepdims=True) * dof / rng.chisquare(dof, (len(known), n_members))
     drawn = np.sqrt(variances)[..., None] * rng.standard_normal((len(known), n_members, steps))
+    if paired and n_members >= FEWEST_PAIRED:
+        drawn[:, 1::2] = -drawn[:, : n_members - 1 : 2]
     if (known == width).all():
         rows = factor[width : width + steps]
         return (surprises @ rows[:, :width].T)[:, None] + drawn @ rows[:, width : width + steps].T
