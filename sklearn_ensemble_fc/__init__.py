@@ -4,6 +4,7 @@ from . import _aliases, datasets, exceptions, metrics
 from ._composite import predict_ensemble
 from .analysis import fill_gaps, red_noise_test
 from .analysis.cadzow import cadzow
+from .analysis.changes import find_changes
 from .analysis.coefficients import local_coefficients
 from .analysis.cross_mapping import cross_map
 from .analysis.diagnostics import diagnose
@@ -22,6 +23,7 @@ from .forecasting.ssa import SSAForecaster
 from .metrics import crps_scorer, gcv_scorer
 from .results.analogs import AnalogMatches
 from .results.backtest import Backtest
+from .results.changes import Changes
 from .results.coefficients import LocalCoefficients
 from .results.collection import BacktestCollection
 from .results.cross_map import CrossMap
@@ -48,6 +50,7 @@ __all__ = [
     "AutoForecaster",
     "Backtest",
     "BacktestCollection",
+    "Changes",
     "ClimatologyForecaster",
     "Comparison",
     "CrossMap",
@@ -82,6 +85,7 @@ __all__ = [
     "diagnose",
     "exceptions",
     "fill_gaps",
+    "find_changes",
     "forecast_many",
     "gcv_scorer",
     "local_coefficients",

@@ -92,7 +92,7 @@ def panels():
 
 
 def _records():
-    rng, days = np.random.default_rng(0), np.arange(900)
+    rng, days = np.random.default_rng(0), np.arange(800)
     sunspots = fc.datasets.load_sunspots(as_series=True)
     year = 10 * np.sin(2 * np.pi * days / 365.25) + rng.normal(size=len(days))
     growth = np.exp(np.linspace(0, 3, 84) + rng.normal(0, 0.05, 84).cumsum()) * SERIES
@@ -128,6 +128,7 @@ def results():
         "decomposition": decomposition,
         "roots": decomposition.roots(),
         "matches": clone(model).fit(SERIES).find_analogs(),
+        "changes": fc.find_changes(SERIES + 9 * (np.arange(84) > 50), n_surrogates=40, random_state=0),
         "diagnosis": fc.diagnose(SERIES, n_surrogates=19, random_state=0),
         "cross_map": fc.cross_map(OCEAN["heat"], OCEAN["sst"], 2, n_surrogates=19, random_state=0),
         "local_coefficients": fc.local_coefficients(SERIES, 2),
@@ -141,6 +142,7 @@ def build():
 
 # What to compare, of the objects that only hold numbers.
 ATTRIBUTES = {
+    fc.Changes: ("positions",),
     fc.Comparison: ("difference", "interval", "p_value"),
     fc.Crossing: ("probabilities", "cumulative"),
     fc.CrossMap: ("library_sizes", "skill", "p_value", "lag"),
