@@ -90,6 +90,8 @@ class ClimatologyForecaster(Forecaster):
                 target.refuse(target.values <= 0, "but log=True needs values above zero. Use log='auto' or log=False.")
 
     def _fit(self, record: Record) -> None:
+        if (count := np.count_nonzero(~np.isnan(record.values))) < 2:
+            raise ValueError(f"The series has {count} observed value, but a climatology needs at least 2.")
         self._use_periods(choose_periods(self.period, record))
         self.seasons_ = [Season.on(record.calendar, period) for period in self.periods_]
         self.adjustments_ = [

@@ -132,7 +132,7 @@ def test_gaps_and_short_histories(fitted):
 def test_summary_lists_every_candidate(fitted):
     text = fitted.summary()
     assert "period 12" in text
-    assert all(name in text for name in ("structural", "gaussian, iterated", "gaussian of changes", "analog"))
+    assert all(name in text for name in ("structural", "gaussian, iterated", "analog"))
     assert sum(row["weight"] for row in fitted.candidates_) == pytest.approx(1)
 
 

@@ -22,6 +22,7 @@ from ..structural import StructuralForecaster
 from . import constants as tuned
 
 ANALOG, CLIMATOLOGY = "analog, direct", "climatology"
+LEVELS, CHANGES = "gaussian, iterated", "gaussian of changes, iterated"
 
 
 class Family(NamedTuple):
@@ -105,25 +106,19 @@ class Candidates:
 
     def after_analogs(self, best: SeriesForecaster) -> list[Family]:
         """Return the costly families, which build on the `best` setting of the direct analogs."""
+        if self.horizon > tuned.LONGEST_BLOCK:  # a search at every step of every path would take minutes
+            return []
         window = max(size for size in (2, 4, 7, 13) if size == 2 or self._rows(size, self._block) >= 10 * size)
         # Finely sampled dynamics need a long view, which the analogs will have found.
         window, delays = max(window, best.window), sorted({1, max(2, best.estimator.delay)})
-        many_rows = self._rows(window) >= 300
-        spans = [0.06, 0.3] if many_rows else [0.15, 0.5]
-        quick: dict[str, Any] = {"gcv_rows": 250, "max_models": 2, "max_neighbors": tuned.MOST_NEIGHBOURS}
-        polynomials = LocalPolyEnsemble([1, 2, 3, 4, 6, 10], delays, spans, **quick)
+        spans = [0.06, 0.3] if self._rows(window) >= 300 else [0.15, 0.5]
+        polynomials = LocalPolyEnsemble(
+            [1, 2, 3, 4, 6, 10], delays, spans, gcv_rows=250, max_models=2, max_neighbors=tuned.MOST_NEIGHBOURS
+        )
         iterated = self._windows(polynomials, window, difference=self.wanders)
+        analogs = self._windows(best.estimator, best.window, seasonal_dynamics=best.seasonal_dynamics)
         families = [Family("local polynomial, iterated", [iterated], final={"estimator__gcv_rows": 1000})]
-        if self.horizon > tuned.LONGEST_BLOCK:  # a fit at every step of every path would take minutes
-            families = []
-        if self._block > 1:
-            analogs = self._windows(best.estimator, best.window, seasonal_dynamics=best.seasonal_dynamics)
-            families.append(Family("analog, iterated", [analogs]))
-        if self._block > 1 and many_rows:
-            polynomials = LocalPolyEnsemble([3, 6, 10, 14], delays, [0.04, 0.12], **quick)
-            direct = self._windows(polynomials, window, block=self._block, difference=self.wanders)
-            families.append(Family("local polynomial, direct", [direct]))
-        return families
+        return families if self._block == 1 else [*families, Family("analog, iterated", [analogs])]
 
     def _structural(self) -> list[Family]:
         if len(self._adjustments) > 1:  # it knows nothing of how several targets move together
@@ -137,21 +132,22 @@ class Candidates:
 
     def _gaussian(self) -> list[Family]:
         cycles = [round(period) for period in self.periods if period < tuned.LONGEST_WINDOW] or [12]
-        windows = sorted({1, 3, 8, *(cycle + 1 for cycle in cycles), 2 * cycles[0] + 1, 3 * max(cycles[0], 12) + 1})
-        windows = [window for window in windows if window <= tuned.LONGEST_WINDOW]
-        levels = {"seasonal_spread": bool(self.learnable)}
-        direct = {"difference": True} if self.wanders else levels
-        families = [
-            Family("gaussian, iterated", self._gaussians(windows, **levels), 0.3 if self.wanders else 1),
-            Family("gaussian of changes, iterated", self._gaussians(windows, difference=True)),
+        levels: dict[str, Any] = {"seasonal_spread": bool(self.learnable)}
+        if not self._is_long:  # validation can tell few settings apart, and the structural model rarely loses
+            name, options = (CHANGES, {"difference": True}) if self.wanders else (LEVELS, levels)
+            # Several targets have no structural model to fall back on.
+            last_resort = [self._windows(GaussianConditionalPredictor(shrinkage="auto"), 1, **options)]
+            models = self._gaussians([2, cycles[0] + 1] if self.wanders else sorted({2, 6, cycles[0] + 1}), **options)
+            return [Family(name, models or (last_resort if len(self._adjustments) > 1 else []))]
+        windows = {1, 3, 8, *(cycle + 1 for cycle in cycles), 2 * cycles[0] + 1, 3 * max(cycles[0], 12) + 1}
+        sizes = sorted(window for window in windows if window <= tuned.LONGEST_WINDOW)
+        direct = self._gaussians(sizes[1::2], self._block, **({"difference": True} if self.wanders else levels))
+        return [
+            Family(LEVELS, self._gaussians(sizes, **levels), 0.3 if self.wanders else 1),
+            Family(CHANGES, self._gaussians(sizes[1:], difference=True)),
+            Family("gaussian, direct", direct if self._block > 1 else [], 0.5),
+            Family("gaussian, seasonal", [] if self.wanders else self._seasonal_gaussians([2, 8])),
         ]
-        if not families[0].models and len(self._adjustments) > 1:
-            families[0].models.append(self._windows(GaussianConditionalPredictor(shrinkage="auto"), 1))
-        if self._block > 1 and self._is_long:
-            families.append(Family("gaussian, direct", self._gaussians(windows, self._block, **direct), 0.5))
-        if self._is_long and not self.wanders:
-            families.append(Family("gaussian, seasonal", self._seasonal_gaussians([2, 8])))
-        return families
 
     def _joint(self) -> list[Family]:
         """Return the iterated model of all columns, for those that drive each other, as in El Niño."""
