@@ -31,13 +31,10 @@ def find_periods(values: np.ndarray, natural: list[float]) -> list[float]:
     for period in natural:
         if _adds_a_season(_without(values, found), period):
             found.append(period)
-    # With nothing else to show, the calendar's shortest season is given the benefit of the doubt.
-    if (
-        not found
-        and natural
-        and (_is_smooth_cycle(values, natural[0], 0.04) or _changing_season(values, natural[:1], 1.5))
-    ):
-        found = natural[:1]
+    if natural and not found:  # with nothing else to show, the calendar gets the benefit of the doubt
+        found = [period for period in natural[-1:] if period > FINEST_BLOCKS and _is_one_wave(values, period)]
+        if not found and (_is_smooth_cycle(values, natural[0], 0.04) or _changing_season(values, natural[:1], 1.5)):
+            found = natural[:1]
     if found:
         return found
     values = values[-SEARCHED_VALUES:]
@@ -73,11 +70,22 @@ def _adds_a_season(values: np.ndarray, period: float) -> bool:
 def _is_smooth_cycle(values: np.ndarray, period: float, false_alarm: float, size: int | None = None) -> bool:
     """Test on the means of blocks of `size` values, which lets a short autoregression see far enough back."""
     size = size or max(1, int(period / FINEST_BLOCKS))
-    blocks = values[len(values) % size :].reshape(-1, size)
-    counts = (~np.isnan(blocks)).sum(axis=1)
-    means = np.nansum(blocks, axis=1) / np.where(counts > 0, counts, np.nan)
+    means = _block_means(values, size)
     needed = max(-np.log(false_alarm), SMALLEST_SHARE * len(means) / 2)
     return bool(np.nanstd(means) > 0 and seasonal_evidence(means, period / size) > needed)
+
+
+def _is_one_wave(values: np.ndarray, period: float) -> bool:
+    """Test for a single sine, which shows in a few noisy years of a river where a test for six would miss it."""
+    size = int(period / 12)
+    means = _block_means(values, size)
+    return bool(np.nanstd(means) > 0 and seasonal_evidence(means, period / size, harmonics=1) > -np.log(0.04))
+
+
+def _block_means(values: np.ndarray, size: int) -> np.ndarray:
+    blocks = values[len(values) % size :].reshape(-1, size)
+    counts = (~np.isnan(blocks)).sum(axis=1)
+    return np.nansum(blocks, axis=1) / np.where(counts > 0, counts, np.nan)
 
 
 def _slot_p_value(values: np.ndarray, period: float) -> float:
@@ -134,7 +142,9 @@ def _keeps_time(values: np.ndarray, period: float) -> bool:
     return len(values) >= MANY_CYCLES * period or bool(persistent < LEFT_OVER * cycle.var())
 
 
-def seasonal_evidence(values: np.ndarray, period: float, beyond: float | None = None) -> float:
+def seasonal_evidence(
+    values: np.ndarray, period: float, beyond: float | None = None, harmonics: int = MOST_HARMONICS
+) -> float:
     """Return minus the log p-value of an F test for fixed sines at a period's harmonics.
 
     The null model has a trend, any sines of the period `beyond`, and a short autoregression. That takes up
@@ -149,7 +159,7 @@ def seasonal_evidence(values: np.ndarray, period: float, beyond: float | None = 
     complete = ~np.isnan(rows).any(axis=1)
     steps, target, lagged = steps[complete], rows[complete, 0], rows[complete, 1:]
     plain = np.column_stack([np.ones(len(steps)), steps / len(values), _sines(steps, beyond or 1)])
-    sines, exact = _sines(steps, period), 1e-14 * len(steps)
+    sines, exact = _sines(steps, period, harmonics), 1e-14 * len(steps)
     if len(steps) < plain.shape[1] + order + sines.shape[1] + 3:
         return 0.0
     (before, plain_rank), (after, rank) = _fit(target, plain, lagged), _fit(target, plain, lagged, sines)
@@ -163,8 +173,8 @@ def seasonal_evidence(values: np.ndarray, period: float, beyond: float | None = 
     return float(-np.log(p_value) if p_value > 1e-300 else betaln(spare / 2, added / 2) - spare / 2 * np.log(left))
 
 
-def _sines(steps: np.ndarray, period: float) -> np.ndarray:
-    angles = 2 * np.pi / period * np.outer(steps % period, np.arange(1, min(MOST_HARMONICS, int(period / 2)) + 1))
+def _sines(steps: np.ndarray, period: float, harmonics: int = MOST_HARMONICS) -> np.ndarray:
+    angles = 2 * np.pi / period * np.outer(steps % period, np.arange(1, min(harmonics, int(period / 2)) + 1))
     return np.hstack([np.cos(angles), np.sin(angles)])
 
 
