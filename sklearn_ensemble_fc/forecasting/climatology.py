@@ -14,7 +14,7 @@ from .adjustment import Adjustment, each_target
 from .base import Forecaster
 from .seasons import choose_periods
 
-MOST_TRACES = 500  # more are thinned at random
+MOST_TRACES = 500  # more are thinned evenly
 PRIOR_CYCLES = 15  # the persistence of the whole record counts for this many traces of the season's own
 
 
@@ -131,12 +131,12 @@ class ClimatologyForecaster(Forecaster):
                 f"The {len(past)} values before the origin hold no unbroken trace of {horizon} from this point of the "
                 "season. Use a longer history, a shorter horizon or a window, or fill the gaps with fill_gaps(series)."
             )
-        starts = rng.choice(starts, MOST_TRACES, replace=False) if len(starts) > MOST_TRACES else starts
+        starts = starts[_evenly(len(starts), MOST_TRACES, rng)] if len(starts) > MOST_TRACES else starts
         traces = past[starts[:, None] + np.arange(horizon)]
         if not self.anomaly:
             return traces
         n_cycles = min(len(starts), len(past) / (self.period_ or horizon))
-        fading = _fading(past, past[starts - lag], traces, lag, n_cycles / (n_cycles + PRIOR_CYCLES))
+        fading = _fading(past, past[starts - lag], traces, lag, n_cycles)
         return traces + fading * (past[-lag] - past[starts - lag])[:, None]
 
     def _starts(self, past: np.ndarray, first: int, horizon: int) -> tuple[np.ndarray, int]:
@@ -164,14 +164,22 @@ class ClimatologyForecaster(Forecaster):
         if self.resample and len(traces) > 1:
             resampler = DettingerResampler().fit(traces.reshape(len(traces), -1))
             return resampler.sample(n_members, random_state=rng).reshape(n_members, *traces.shape[1:])
-        return traces[rng.permutation(np.resize(rng.permutation(len(traces)), n_members))]
+        # Taken evenly in the order of their totals, few members have nearly the distribution of all the traces.
+        by_total = np.argsort(traces[..., 0].sum(axis=1), kind="stable")
+        return traces[rng.permutation(by_total[_evenly(len(traces), n_members, rng)])]
 
 
-def _fading(past: np.ndarray, before: np.ndarray, traces: np.ndarray, lag: int, trust: float) -> np.ndarray:
+def _evenly(available: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return `count` evenly spaced positions, from a random start so that each is as likely as any other."""
+    return ((rng.random() + np.arange(count)) * available / count).astype(np.intp)
+
+
+def _fading(past: np.ndarray, before: np.ndarray, traces: np.ndarray, lag: int, n_cycles: float) -> np.ndarray:
     """Return the share of an anomaly that is left at each lead, (horizon, targets).
 
-    It is the slope of the traces on the values `before` them. Few traces give a noisy slope, so beyond `trust` the
-    autocorrelation of the whole `past` stands in.
+    It is the slope of the traces on the values `before` them. Few cycles give a noisy slope, so it is blended with the
+    autocorrelation of the whole `past`, and then shrunk by its share of noise: far ahead, a slope is mostly that.
+    What has faded does not come back.
     """
     centred = np.nan_to_num(past - np.nanmean(past, axis=0))
     size = fft.next_fast_len(len(past) + lag + traces.shape[1], real=True)
@@ -180,4 +188,7 @@ def _fading(past: np.ndarray, before: np.ndarray, traces: np.ndarray, lag: int, 
     before = before - before.mean(axis=0)
     squares = (before**2).sum(axis=0)
     slopes = np.einsum("tv,tlv->lv", before, traces - traces.mean(axis=0)) / np.where(squares > 0, squares, np.inf)
-    return (trust * slopes.clip(0, 1) + (1 - trust) * overall).clip(0, 1)
+    trust = n_cycles / (n_cycles + PRIOR_CYCLES)
+    slopes = (trust * slopes + (1 - trust) * overall).clip(0, 1)
+    noise = (1 - slopes**2) / (n_cycles + PRIOR_CYCLES)
+    return np.minimum.accumulate(slopes * np.maximum(1 - noise / np.maximum(slopes**2, 1e-12), 0))

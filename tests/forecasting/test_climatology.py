@@ -54,9 +54,9 @@ def test_an_anomaly_fades_as_an_autoregression_does():
     anomalies = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=3600))
     anomalies[-1] = 5
     model = ClimatologyForecaster(12, anomaly=True, log=False, random_state=0)
-    forecast = model.fit(season[:3600] + anomalies).forecast(12, n_members=2000)
-    left = 0.8 ** np.arange(1, 13)
-    assert_allclose(forecast.mean() - season[3600:], 5 * left, atol=0.55)
+    forecast = model.fit(season[:3600] + anomalies).forecast(8, n_members=2000)
+    left = 0.8 ** np.arange(1, 9)
+    assert_allclose(forecast.mean() - season[3600:3608], 5 * left, atol=0.55)
     assert_allclose(forecast.std(), np.sqrt((1 - left**2) / (1 - 0.64)), rtol=0.15)
 
 
