@@ -14,6 +14,7 @@ from ..series.seasons import Season
 
 TAIL_SHARE = 0.01  # of the record's values that lie in a tail
 RECORD_ALLOWANCE = 2  # paths may break a record this many times as often as an unchanging series would
+FEWEST_POSITIVE = 8  # a series centred on zero has this many positive values in a row once in 256 times
 PRIOR_CASES = 10  # the members' own share at a limit counts for this many outcomes
 CLOSED_BY_CHANCE = 0.01  # the chance that any slot of a season is zero in every cycle by luck
 
@@ -65,36 +66,40 @@ class Limit(Versioned):
 
 @dataclass(frozen=True)
 class Tail(Versioned):
-    """Draws in the members beyond `start`, on the low side or with `sign` -1 the high one, by a `factor` below 1."""
+    """The low tail of a series with no trend, or with `sign` -1 the high one: from `start` out to its `record`."""
 
     start: float
+    record: float
     sign: int
-    factor: float
+    factor: float = 1.0
 
     @classmethod
-    def learn(cls, observed: np.ndarray, paths: np.ndarray, sign: int, limits: tuple[float, float]) -> list["Tail"]:
-        """Return what keeps paths from breaking the record much more often than the record did itself.
+    def learn(cls, observed: np.ndarray, paths: np.ndarray, sign: int, limits: tuple[float, float]) -> "Tail":
+        """Find the factor that keeps paths from breaking the record much more often than the series did itself.
 
         Of n values with no trend, the next h hold a new record with a chance of about h / (n + h).
         """
         chance = RECORD_ALLOWANCE * paths.shape[2] / (len(observed) + paths.shape[2])
-        record, start = sign * np.quantile(sign * observed, [0, TAIL_SHARE])
-        if chance > 0.5 or record == start:
-            return []
-        extremes = sign * (sign * paths).min(axis=2)
-        for factor in np.linspace(1, 0.3, 15):
-            drawn_in = np.where(
-                sign * extremes < sign * start, stretch_about(start, extremes, factor, *limits), extremes
-            )
-            if np.mean(sign * drawn_in < sign * record) <= chance:
+        record, start = (sign * np.quantile(sign * observed, [0, TAIL_SHARE])).tolist()
+        extremes = sign * np.minimum((sign * paths).min(axis=2), sign * start)
+        for factor in np.linspace(1, 0.3, 15).tolist():
+            if np.mean(sign * stretch_about(np.array(start), extremes, factor, *limits) < sign * record) <= chance:
                 break
-        # A tail that was too heavy is also too long, so what still lies beyond the record is drawn in again.
-        return [cls(float(edge), sign, float(factor)) for edge in (start, record) if factor < 1]
+        return cls(start, record, sign, factor)
 
     def draw_in(self, paths: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-        """Where the forecast itself lies in the tail, only the members beyond its median are drawn in."""
-        start = self.sign * np.minimum(self.sign * self.start, self.sign * np.median(paths, axis=1, keepdims=True))
-        return np.where(self.sign * paths < self.sign * start, stretch_about(start, paths, self.factor, *limits), paths)
+        """Shorten the tail by the factor, and let members pass the record only by about the tail's own length.
+
+        Where the forecast itself lies out there, only the members beyond its median are drawn in.
+        """
+        sign, length = self.sign, abs(self.start - self.record)
+        if not length:
+            return paths
+        median = sign * np.median(paths, axis=1, keepdims=True)
+        start, record = (sign * np.minimum(sign * edge, median) for edge in (self.start, self.record))
+        paths = np.where(sign * paths < sign * start, stretch_about(start, paths, self.factor, *limits), paths)
+        beyond = np.maximum(sign * (record - paths), 0)
+        return np.where(beyond > 0, record - sign * length * np.log1p(beyond / length), paths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,8 +186,8 @@ class Support(Versioned):
 
     def with_tails(self, values: np.ndarray, paths: np.ndarray) -> "Support":
         """Learn from a series with no trend, and spread paths from its many origins, how far its tails reach."""
-        tails = (Tail.learn(values[~np.isnan(values)], paths, sign, self.limits) for sign in (1, -1))
-        return replace(self, tails=tuple(tail for side in tails for tail in side))
+        observed = values[~np.isnan(values)]
+        return replace(self, tails=tuple(Tail.learn(observed, paths, sign, self.limits) for sign in (1, -1)))
 
     def __str__(self) -> str:
         words: list[Any] = ["whole numbers" if self.whole else "real numbers"]
@@ -196,12 +201,14 @@ class Support(Versioned):
 def _never_negative(observed: np.ndarray, whole: bool) -> bool:
     """Whether the record plainly keeps from zero, and has not just happened to so far.
 
-    The one doubtful case is a record that is falling towards zero in steps that do not shrink on the way.
+    Near zero, two cases are doubtful: a handful of values, and a fall in steps that do not shrink on the way.
     """
     if observed.min() < 0:
         return False
-    if whole or (observed == 0).sum() > 1 or len(observed) < 4:
+    if whole or (observed == 0).sum() > 1 or observed.min() > np.ptp(observed):
         return True
+    if len(observed) < FEWEST_POSITIVE:
+        return False
     early, late = np.array_split(observed, 2)
     falling = observed[-1] < 0.25 * np.ptp(observed) and late.max() < np.quantile(early, 0.75)
     return not (falling and np.abs(np.diff(late)).mean() > 0.7 * np.abs(np.diff(early)).mean())

@@ -67,7 +67,8 @@ def test_heavy_tails_are_drawn_in_until_records_are_rare():
     assert 0 < np.mean(members.max(axis=2) > values.max()) <= 0.02
     assert 0 < np.mean(members.min(axis=2) < values.min()) <= 0.02
     assert_allclose(members[np.abs(paths) < 2], paths[np.abs(paths) < 2])
-    assert not Support().with_tails(values, 0.9 * rng.normal(size=paths.shape)).tails
+    assert members.max() < values.max() + 2 < paths.max()
+    assert [tail.factor for tail in Support().with_tails(values, 0.9 * rng.normal(size=paths.shape)).tails] == [1, 1]
 
 
 def test_a_launch_is_a_run_of_zeros_that_never_recurs():
