@@ -87,6 +87,8 @@ class Candidates:
 
     def analogs(self) -> Family:
         """Return the quick family that needs a complete window."""
+        if np.unique(self.fold.values, return_counts=True, equal_nan=False)[1].max() > len(self.fold) / 3:
+            return Family(ANALOG, [])  # so many windows tie that the nearest would be an arbitrary few
         models = []
         # A short record that wanders never returns to a state, and one that does not fills few dimensions.
         embeddings = tuned.EMBEDDINGS if self._is_long else [] if self.wanders else tuned.EMBEDDINGS[:4]
@@ -172,9 +174,10 @@ class Candidates:
         if self.wanders or self._rows(0, self.horizon) * (2 * window + 1) / longest < 8:
             return []
         options = {"period": self.learnable, "window": window, "log": self._log}
+        prior = tuned.TRACES_PRIOR if self.horizon > tuned.LONGEST_REGRESSION else 1
         return [
-            Family(CLIMATOLOGY, [ClimatologyForecaster(**options)]),
-            Family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)]),
+            Family(CLIMATOLOGY, [ClimatologyForecaster(**options)], prior),
+            Family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)], prior),
         ]
 
     def _gaussians(self, windows: list[int], block: int = 1, **options: Any) -> list[SeriesForecaster]:

@@ -34,6 +34,7 @@ STRUCTURAL_PRIOR = 6.0  # it is the best single model of short series; other fam
 WANDERING_PRIOR = 24.0  # and it alone follows a moving level
 REGRESSION_PRIOR = 4.0  # the best single model of long series
 COVARIATE_PRIOR = 12.0  # and by far the best when there are other columns
+TRACES_PRIOR = 4.0  # beyond the regression's reach, real traces have the totals and extremes that others get wrong
 
 # Candidates
 LONGEST_REGRESSION = 100  # the longest horizon at which it is tried on a lone series
