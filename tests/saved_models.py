@@ -57,7 +57,7 @@ def estimators():
         "ssa_channels": fc.SSADecomposer(3, 2, layout=fc.RowLayout(3, n_past=1), rotation="esprit").fit(X),
         "s_map": fc.LocalPolyRegressor(2, kernel="exponential").fit(X, Y),
         "thinned": fc.LocalPolyRegressor(1, span=1, degree=0, max_neighbors=50).fit(X, Y),
-        "tail": Tail(25.0, -1, 0.5),  # an AutoForecaster has one only on a long record
+        "tail": Tail(25.0, 28.0, -1, 0.5),  # an AutoForecaster has one only on a long record
         "auto": fc.AutoForecaster(3, random_state=0).fit(SERIES),
     }
 
