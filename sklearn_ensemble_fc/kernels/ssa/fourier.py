@@ -50,6 +50,7 @@ class FoldedFourier(Fourier):
         self.columns = fft.next_fast_len(-(-length // self.rows), real=True)
         self.size, self.workers = self.rows * self.columns, workers
         self.twiddles, self.untwiddles = _twiddles(self.rows, self.columns)
+        self.scratch = np.empty(0, dtype=complex)  # kept between calls: fresh memory costs as much as a pass over it
         self.helpers = ThreadPoolExecutor(workers)  # its threads start on first use, and end with this object
 
     def forward(self, values: np.ndarray) -> np.ndarray:
@@ -62,10 +63,14 @@ class FoldedFourier(Fourier):
         def down(columns: slice) -> None:
             piece = np.zeros((*batch, self.rows, columns.stop - columns.start))
             piece[..., :whole, :], piece[..., whole : whole + 1, :] = body[..., columns], last[..., columns]
-            np.multiply(fft.rfft(piece, axis=-2), self.twiddles[:, columns], out=spectrum[..., columns])
+            spectrum[..., columns] = fft.rfft(piece, axis=-2)
 
         def across(rows: slice) -> None:
-            spectrum[..., rows, :] = fft.fft(spectrum[..., rows, :], overwrite_x=True)
+            piece = spectrum[..., rows, :]
+            piece *= self.twiddles[rows]
+            transformed = fft.fft(piece, overwrite_x=True)
+            if not np.may_share_memory(transformed, piece):  # SciPy works in place, but does not promise to
+                piece[:] = transformed
 
         self._in_pieces(down, spectrum, axis=-1)
         self._in_pieces(across, spectrum, axis=-2)
@@ -73,12 +78,15 @@ class FoldedFourier(Fourier):
 
     def convolve(self, first: np.ndarray, second: np.ndarray, keep: int, *, mirrored: bool = False) -> np.ndarray:
         first, second = np.broadcast_arrays(self._folded(first), self._folded(second))
-        spectrum = np.empty(first.shape, dtype=complex)
+        if self.scratch.shape != first.shape:
+            self.scratch = np.empty(first.shape, dtype=complex)
+        spectrum = self.scratch
 
         def across(rows: slice) -> None:
-            piece = second[..., rows, :].conj() if mirrored else second[..., rows, :].copy()
-            piece *= first[..., rows, :]
-            np.multiply(fft.ifft(piece, overwrite_x=True), self.untwiddles[rows], out=spectrum[..., rows, :])
+            piece = spectrum[..., rows, :]
+            other = np.conjugate(second[..., rows, :], out=piece) if mirrored else second[..., rows, :]
+            np.multiply(first[..., rows, :], other, out=piece)
+            np.multiply(fft.ifft(piece, overwrite_x=True), self.untwiddles[rows], out=piece)
 
         self._in_pieces(across, spectrum, axis=-2)
         return self._unfold(spectrum, keep)
