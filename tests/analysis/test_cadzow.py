@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_ensemble_fc as fc
-from sklearn_ensemble_fc.analysis.cadzow import cadzow
+from sklearn_ensemble_fc import cadzow
 
 RSSA = json.loads((Path(__file__).parents[1] / "data" / "rssa_roots.json").read_text())
 SUNSPOTS = fc.datasets.load_sunspots(as_series=True)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hankel
 from scipy.signal import lfilter
 
-from sklearn_ensemble_fc.analysis.changes import find_changes
+from sklearn_ensemble_fc import find_changes
 
 T = np.arange(300)
 AFTER = T >= 170

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hankel
+from sklearn.pipeline import make_pipeline
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import SSADecomposer
@@ -175,3 +176,12 @@ def test_a_curved_trend_stays_whole(window, curve):
 def test_a_slow_cycle_on_a_curve_stays_a_cycle(period):
     series = np.exp(LONG / 150) + 3 * np.sin(2 * np.pi * LONG / period) + np.random.default_rng(0).normal(size=400)
     assert_allclose(list(SSADecomposer(groups="auto").fit_decompose(series).periods.values()), [period], rtol=0.03)
+
+
+def test_a_forecaster_gives_each_column_its_channel():
+    frame = pd.DataFrame({"flow": wave(12) + 0.2 * NOISE, "snow": wave(12, 1) + 0.2 * NOISE[::-1]})
+    pipeline = make_pipeline(SSADecomposer(6, 2), fc.GaussianConditionalPredictor(shrinkage="auto"))
+    model = fc.SeriesForecaster(pipeline, 12, target="flow", random_state=0)
+    members = model.fit(frame).forecast(3).members
+    assert model.estimator_[0].channels_[1].n_features_in_ == 12
+    assert_allclose(model.fit(frame.assign(snow=1e4 * frame["snow"] + 273)).forecast(3).members, members, atol=1e-5)

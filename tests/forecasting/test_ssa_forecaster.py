@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 import sklearn_ensemble_fc as fc
-from sklearn_ensemble_fc.forecasting.ssa import SSAForecaster
+from sklearn_ensemble_fc import SSAForecaster
 from sklearn_ensemble_fc.kernels.ssa.continuation import recurrence
 from sklearn_ensemble_fc.kernels.ssa.ensemble import basis_of, stable_roots
 

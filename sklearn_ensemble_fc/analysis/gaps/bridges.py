@@ -85,7 +85,7 @@ class Bridger:
         own = self._anomalies(column, bridge.form)
         if bridge.by != "related":
             return own.undo(own.bridged if bridge.by == "own" else interpolate_gaps(own.values))
-        observed = np.flatnonzero(~np.isnan(self.table).all(axis=0))
+        observed = np.flatnonzero(~np.isnan(self.table).all(axis=0)).tolist()
         others = [self._anomalies(other, bridge.form).bridged for other in observed if other != column]
         explained = _regress(own.values, np.reshape(others, (-1, len(self.table))).T)
         return own.undo(explained + bridge_gaps(own.values - explained, ORDER))

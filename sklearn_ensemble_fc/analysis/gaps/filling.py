@@ -15,7 +15,7 @@ from ...series.columns import read_columns, to_pandas
 from ...series.reading import read_series
 from ...series.record import Record
 from ...series.seasons import Season, check_periods
-from ...series.tables import as_table, is_frame, is_pandas
+from ...series.tables import Table, as_table, is_frame, is_pandas
 from ...series.values import require_observed
 from .bridges import Bridger, Seasons
 from .trials import hidings, runs, weigh
@@ -71,8 +71,8 @@ def fill_gaps(
     >>> round(float(fill_gaps(cycle)[17]), 3)
     3.0
     """
-    table = None if isinstance(series, Record) else as_table(series)
-    record = read_series(series) if table is None or len(table.columns) < 2 else _read_frame(table)
+    table = as_table(series)
+    record = read_series(table) if len(table.columns) < 2 else _read_frame(table)
     ssa = _IterativeSSA(window_length, n_components, check_count(max_iter, "max_iter"), check_number(tol, "tol", 0))
     columns, data = record.having("target", "past"), record.table("target", "past")
     for column in columns:
@@ -83,17 +83,24 @@ def fill_gaps(
             with one_blas_thread():
                 filled = _fill_column(data, index, _seasons(record.alone(column), period), own_ssa)
             columns[index] = replace(column, values=filled)
-    record = replace(record, values=columns[0].values.copy(), columns=tuple(columns[1:]))
-    if table is None or not record.columns:
-        filled = dated(record.values, record.index, record.name) if is_pandas(series) else record.values
-    elif is_frame(series):
-        filled = to_pandas(record)[list(table.columns)]
-    else:
-        return np.column_stack([column.values for column in sorted(columns, key=lambda column: column.name)])
-    return filled.rename_axis(getattr(table.labels, "name", None)) if table and is_pandas(filled) else filled
+    return _hand_back(replace(record, values=columns[0].values.copy(), columns=tuple(columns[1:])), series, table)
 
 
-def _read_frame(table: Any) -> Record:
+def _hand_back(record: Record, given: Any, table: Table) -> Any:
+    """Return the filled record in the form that it was given in."""
+    if not record.columns and not is_pandas(given):
+        return record.values
+    if not (is_pandas(given) or is_frame(given)):
+        columns = sorted(record.having("target", "past"), key=lambda column: column.name)
+        return np.column_stack([column.values for column in columns])
+    filled = (
+        to_pandas(record)[list(table.columns)] if record.columns else dated(record.values, record.index, record.name)
+    )
+    labels = given.index if table.labels is None and is_pandas(given) else table.labels
+    return filled.rename_axis(getattr(labels, "name", None))
+
+
+def _read_frame(table: Table) -> Record:
     """Read every column. A record needs a target, and any column of numbers will do."""
     kinds = {name: str(getattr(column, "dtype", "")).lower() for name, column in table.columns.items()}
     return read_columns(table, [max(kinds, key=lambda name: kinds[name].startswith(("float", "int", "uint")))])
