@@ -14,6 +14,7 @@ from ..series.seasons import Season
 
 TAIL_SHARE = 0.01  # of the record's values that lie in a tail
 RECORD_ALLOWANCE = 2  # paths may break a record this many times as often as an unchanging series would
+OVERSHOOT = 0.6  # of a tail's length: a long record's next extreme passes the last by a fraction of it
 FEWEST_POSITIVE = 8  # a series centred on zero has this many positive values in a row once in 256 times
 PRIOR_CASES = 10  # the members' own share at a limit counts for this many outcomes
 CLOSED_BY_CHANCE = 0.01  # the chance that any slot of a season is zero in every cycle by luck
@@ -88,11 +89,11 @@ class Tail(Versioned):
         return cls(start, record, sign, factor)
 
     def draw_in(self, paths: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-        """Shorten the tail by the factor, and let members pass the record only by about the tail's own length.
+        """Shorten the tail by the factor, and let members pass the record only by about a part of its length.
 
         Where the forecast itself lies out there, only the members beyond its median are drawn in.
         """
-        sign, length = self.sign, abs(self.start - self.record)
+        sign, length = self.sign, OVERSHOOT * abs(self.start - self.record)
         if not length:
             return paths
         median = sign * np.median(paths, axis=1, keepdims=True)
