@@ -56,3 +56,12 @@ def test_several_targets_share_one_future(length):
     forecasts = fc.AutoForecaster(3, target=["up", "down"], random_state=0).fit(frame).forecast()
     for lead in range(3):
         assert np.corrcoef(forecasts["up"].members[:, lead], forecasts["down"].members[:, lead])[0, 1] < -0.85
+
+
+@pytest.mark.parametrize("roles", [{"target": "y"}, {"target": ["y", "lead"]}, {"target": "y", "known": "lead"}])
+def test_a_column_may_start_late(roles):
+    frame = FRAME[["y", "lead"]].assign(lead=FRAME["lead"].where(np.arange(190) >= 130))
+    future = frame[180:] if "known" in roles else None
+    forecast = fc.AutoForecaster(2, random_state=0, **roles).fit(frame[:180]).forecast(future=future)
+    forecast = forecast["y"] if isinstance(forecast, dict) else forecast
+    assert_allclose(forecast.std()[-1], FRAME["y"].std(), rtol=0.5)

@@ -156,6 +156,10 @@ class Candidates:
         if not self.record.having("past"):
             return []
         models = self._gaussians([1, 2], difference=self.wanders) + self._seasonal_gaussians([1, 2])
+        # Shrinking each column on its own costs a little where all of them matter, and is vital where few do.
+        models.append(self._windows(GaussianConditionalPredictor(shrinkage="by_variable"), 2, difference=self.wanders))
+        rows = self.fold.table("target", "past", "known").sum(axis=1)
+        models = [model for model in models if len(unbroken_starts(rows, model.window + 2)) >= 12]
         return [Family("gaussian of all columns, iterated", models, 2, covariates=True)]
 
     def _regression(self) -> list[Family]:

@@ -44,7 +44,7 @@ class Validation:
     @classmethod
     def plan(cls, record: Record, supports: list[Support], horizon: int, cut: int, seed: int) -> "Validation":
         """Spread origins from `cut` on, where the next value was observed."""
-        usable = cut + np.flatnonzero(~np.isnan(record.values[cut:]))
+        usable = cut + np.flatnonzero(~np.isnan(record.table("target")[cut:]).any(axis=1))
         most = int(np.clip(tuned.MOST_LEADS // horizon, tuned.FEWEST_ORIGINS, tuned.MOST_ORIGINS))
         origins = _scattered(usable, most)
         refit = len(record) >= tuned.SHORT_RECORD and cut < tuned.AMPLE_FOLD
@@ -119,7 +119,7 @@ class Validation:
 
 def first_cut(record: Record, periods: list[float], horizon: int) -> int:
     """Return where validation starts: early enough for many cases, but if possible after two cycles of each season."""
-    observed = np.flatnonzero(~np.isnan(record.values))
+    observed = np.flatnonzero(~np.isnan(record.table("target")).any(axis=1))
     wanted = max(
         tuned.VALIDATED_VALUES, tuned.VALIDATED_HORIZONS * horizon, tuned.VALIDATED_CYCLES * max(periods, default=0)
     )

@@ -117,7 +117,8 @@ def _unexpected_season(values: np.ndarray, found: list[float], undated: bool) ->
     peak = _fixed_season(left, peaks, 1e-3 / len(values))
     if peak is not None and (peak in (*COMMON_PERIODS, *YEARS) or _keeps_time(left, peak)):
         return peak
-    common = [period for period in COMMON_PERIODS if undated and not found and len(values) >= 2.5 * period]
+    count = np.count_nonzero(~np.isnan(values))
+    common = [period for period in COMMON_PERIODS if undated and not found and count >= 2.5 * period]
     return _fixed_season(values, common, 1e-3) or _changing_season(values, common, 2.5)
 
 
