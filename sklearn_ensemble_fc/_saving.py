@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from ._indexes import pack, unpack
+from ._packing import pack, unpack
 
 FORMAT_VERSION = 2
 MOST_CACHED = 64

@@ -1,4 +1,4 @@
-"""A pandas index as plain arrays and text, so that a saved result needs neither pandas' pickles nor its version."""
+"""Plain forms for what does not save well: pandas' indexes, and dicts with keys that skops cannot write."""
 
 from typing import Any
 
@@ -6,22 +6,24 @@ import numpy as np
 
 from ._validation import require
 
-MARK = "_index_kind"
+MARK = "_packed"
 DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 
 
 def pack(value: Any) -> Any:
-    """Return an index as a plain dict. Anything else, and an index that no dict describes, is returned as it is."""
+    """Return the plain form of a value, or the value itself if it needs none or has none."""
+    if type(value) is dict and not all(isinstance(key, str | int) for key in value):
+        return {MARK: "dict", "items": list(value.items())}
     if not hasattr(type(value), "get_indexer") or value.nlevels > 1:
         return value
-    packed = _describe(value) | {"name": value.name}
+    packed = _describe_index(value) | {"name": value.name}
     try:
         return packed if unpack(packed).equals(value) else value
     except (TypeError, ValueError, KeyError):  # such as a frequency with its own holidays, or a home-made time zone
         return value
 
 
-def _describe(index: Any) -> dict[str, Any]:
+def _describe_index(index: Any) -> dict[str, Any]:
     kind = type(index).__name__
     if kind == "CFTimeIndex" and len(index):
         fields = np.array([[getattr(date, field) for field in DATE_FIELDS] for date in index])
@@ -46,10 +48,12 @@ def unpack(value: Any) -> Any:
     """Undo `pack`."""
     if not isinstance(value, dict) or MARK not in value:
         return value
-    return _rebuild(value[MARK], np.array(value["values"]), value).rename(value["name"])
+    if value[MARK] == "dict":
+        return dict(value["items"])
+    return _rebuild_index(value[MARK], np.array(value["values"]), value).rename(value["name"])
 
 
-def _rebuild(kind: str, values: np.ndarray, packed: dict[str, Any]) -> Any:
+def _rebuild_index(kind: str, values: np.ndarray, packed: dict[str, Any]) -> Any:
     pd = require("pandas", "pandas")
     if kind == "CFTimeIndex":
         xr = require("xarray", "xarray")
