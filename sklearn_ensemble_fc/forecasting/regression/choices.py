@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.gaussian.regression import Fit, Rows
+from ...kernels.gaussian.regression import Fit
 from ...kernels.gaussian.screening import helpful_variables
-from .bands import FEWEST_ROWS, training_rows, trial_fit
+from .bands import FEWEST_ROWS, Sample, take_sample
 from .clock import Clock
 from .predictors import Design, Predictors
 from .scales import Covariate, Curve
@@ -44,40 +44,47 @@ class Trials:
 
     def _screen(self, design: Design) -> Design:
         """Keep the covariates that help at either trial lead. The categories of one column stay or go together."""
-        names = [covariate.name for covariate in design.covariates]
-        variables, kept = np.array([*map(names.index, names), -1]), set()
-        if not names:
+        if not design.covariates:
             return design
-        for rows, owners in self._rows(design):
-            kept.update(helpful_variables(rows, variables[owners]))
-        covariates = (covariate for covariate, variable in zip(design.covariates, variables) if variable in kept)
-        screened = replace(design, covariates=tuple(covariates))
-        if screened == design or len(rows.y) < AMPLE_ROWS * len(owners):
-            return screened
-        # Screening cannot see a column that acts only together with another. With ample rows, a trial fit can.
-        return min(screened, design, key=lambda design: _loss(self._fit(design), design.curve))
+        names = [covariate.name for covariate in design.covariates]
+        variables = np.array([*map(names.index, names), -1])
+        chosen, plausible = set(), set()
+        for rows, owners in self._samples(design):
+            found = helpful_variables(rows, variables[owners])
+            chosen.update(found[0])
+            plausible.update(found[1])
 
-    def _rows(self, design: Design) -> list[tuple[Rows, np.ndarray]]:
+        def keeping(kept: set[int]) -> Design:
+            covariates = (covariate for covariate, variable in zip(design.covariates, variables) if variable in kept)
+            return replace(design, covariates=tuple(covariates))
+
+        # Screening cannot see a column that acts only together with another. With ample rows, a trial fit can.
+        for wider in (set(variables[:-1]), plausible):
+            if wider != chosen and len(rows.y) >= AMPLE_ROWS * np.isin(variables[owners], [-1, *wider]).sum():
+                return min(keeping(chosen), keeping(wider), key=lambda trial: _loss(self._fit(trial), trial.curve))
+        return keeping(chosen)
+
+    def _samples(self, design: Design) -> list[Sample]:
         """Return the rows for the first lead and, if there are enough, for the middle third of the horizon."""
         predictors, reach = Predictors(design, self.table, self.clock), min(self.horizon, len(self.table) // 3)
         spans = dict.fromkeys([(0, 1), (reach // 3, max(2 * reach // 3, 1))])
-        found = [training_rows(predictors, start, stop, TRIAL_ROWS) for start, stop in spans]
+        found = [take_sample(predictors, start, stop, TRIAL_ROWS) for start, stop in spans]
         if found[0] is None:
             raise ValueError(
                 f"The regression needs {FEWEST_ROWS} observed values that directly follow another, after the first "
                 "tenth of the series. Fill the gaps with fill_gaps, or use AutoForecaster."
             )
-        return [rows for rows in found if rows is not None]
+        return [sample for sample in found if sample is not None]
 
     def _fit(self, design: Design) -> Fit:
-        return _refined_fit(self._rows(design)[-1][0])
+        return _refined_fit(self._samples(design)[-1])
 
     def _total_loss(self, design: Design) -> float:
-        return sum(_loss(_refined_fit(rows), design.curve) for rows, _ in self._rows(design))
+        return sum(_loss(_refined_fit(sample), design.curve) for sample in self._samples(design))
 
 
-def _refined_fit(rows: Rows) -> Fit:
-    return trial_fit(rows, trial_fit(rows).next_metric())
+def _refined_fit(sample: Sample) -> Fit:
+    return sample.trial(sample.trial().next_metric())
 
 
 def _drifts(steady: Fit, drifting: Fit) -> bool:

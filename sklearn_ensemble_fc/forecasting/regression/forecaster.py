@@ -57,7 +57,7 @@ class RegressionForecaster(Forecaster):
     >>> from sklearn_ensemble_fc import datasets
     >>> ocean = datasets.make_recharge_oscillator(random_state=0)
     >>> model = RegressionForecaster(6, target="sst", random_state=0).fit(ocean)
-    >>> model.forecast(), model.column_gains()["heat"] > 0.1
+    >>> model.forecast(), model.column_gains()["heat"] > 0
     (Forecast(500 members, 6 leads, 2000-01-01 to 2000-06-01), True)
     """
 

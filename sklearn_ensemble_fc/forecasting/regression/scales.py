@@ -9,6 +9,7 @@ from ..._saving import Versioned
 from ...kernels.fading import fade_across_gaps, persistence
 from ...series.record import Column
 
+SPIKY = 4.0  # the kurtosis from which a target may need its spikes tamed; a normal one has 3
 SKEWED = 1.0  # a covariate whose skewness is beyond this enters by its square root
 
 
@@ -38,8 +39,9 @@ class Curve(Versioned):
 
         logarithms = [bent("mild log", lowest, excess), bent("log", lowest, excess / 10)]
         # One that leaves the values more lopsided than it found them would only ever win by luck.
-        logarithms = [curve for curve in logarithms if -_skewness(curve.apply(values)) < _skewness(values)]
-        return [bent("asinh", median, typical), cls("linear", median, typical), *logarithms]
+        logarithms = [curve for curve in logarithms if -_moment(curve.apply(values), 3) < _moment(values, 3)]
+        tamed = [bent("asinh", median, typical)] if _moment(values, 4) > SPIKY else []
+        return [*tamed, cls("linear", median, typical), *logarithms]
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         ratios = (values - self.centre) / self.scale
@@ -72,7 +74,7 @@ class Covariate(Versioned):
             return None
         mean, deviation = float(observed.mean()), float(observed.std())
         standard = (column.values - mean) / deviation
-        skewness, edge = _skewness(observed), None
+        skewness, edge = _moment(observed, 3), None
         if abs(skewness) > SKEWED and n_distinct > 2:
             edge = float(np.nanmin(standard) if skewness > 0 else np.nanmax(standard))
         known = column.role == "known"
@@ -87,5 +89,5 @@ class Covariate(Versioned):
         return standard if self.edge is None else np.sqrt(np.maximum(1.1 - standard / self.edge, 0))
 
 
-def _skewness(values: np.ndarray) -> float:
-    return float(np.mean(((values - values.mean()) / values.std()) ** 3))
+def _moment(values: np.ndarray, order: int) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** order))

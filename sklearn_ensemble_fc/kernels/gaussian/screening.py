@@ -10,23 +10,28 @@ SQUARES = 0.3  # the size of the squares, which reveal a U-shaped effect, beside
 TRIAL_PENALTIES = (3.0, 100.0)  # for a strong and a weak newcomer
 
 
-def helpful_variables(rows: Rows, owners: np.ndarray) -> list[int]:
-    """Return the variables worth having. `owners` gives each predictor's variable, or -1 if it is always used.
+def helpful_variables(rows: Rows, owners: np.ndarray) -> tuple[list[int], list[int]]:
+    """Return the variables worth having, and all that would have been had no better one come first.
+
+    `owners` gives each predictor's variable, or -1 if it is always used.
 
     The most helpful joins first, so of two twins only one does. Its gain, as a log likelihood ratio on held-out rows,
     must reach 2 log k among k variables, since the best of many useless ones gains something by luck.
     """
     trials = _Trials(rows, owners)
     left = np.unique(owners[owners >= 0])
-    threshold, chosen = 2 * np.log(len(left)), []
+    threshold = 2 * np.log(len(left))
+    chosen: list[int] = []
+    plausible: set[int] = set()
     while len(left):
         gains = trials.gains(chosen, left)
         if gains.max() <= threshold:
             break
+        plausible.update(left[gains > threshold].tolist())
         chosen.append(int(left[gains.argmax()]))
         # Some variables help only beside another, so the harmful ones get three tries.
         left = left[(left != chosen[-1]) & ((gains >= 0) | (len(chosen) < 3))]
-    return chosen
+    return chosen, sorted(plausible)
 
 
 class _Trials:
