@@ -8,8 +8,7 @@ import sys
 import numpy as np
 from scipy.signal import lfilter
 
-from sklearn_ensemble_fc.analysis.changes import find_changes
-from sklearn_ensemble_fc.forecasting.ssa import SSAForecaster
+from sklearn_ensemble_fc import SSAForecaster, find_changes
 
 
 def ingredients(seed, length):

@@ -1,4 +1,9 @@
-"""SSA of Mauna Loa's CO2 in two stages: the trend with a short window, then the seasons with a long one."""
+"""
+Trend and seasons by SSA
+========================
+
+Mauna Loa's CO2 in two stages: the trend with a short window, then the seasons with a long one.
+"""
 
 from sklearn_ensemble_fc import SSADecomposer, datasets, fill_gaps, red_noise_test
 
