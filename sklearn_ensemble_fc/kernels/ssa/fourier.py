@@ -50,7 +50,7 @@ class FoldedFourier(Fourier):
         self.columns = fft.next_fast_len(-(-length // self.rows), real=True)
         self.size, self.workers = self.rows * self.columns, workers
         self.twiddles, self.untwiddles = _twiddles(self.rows, self.columns)
-        self.scratch = np.empty(0, dtype=complex)  # kept between calls: fresh memory costs as much as a pass over it
+        self.scratch: np.ndarray = np.empty(0, dtype=complex)  # kept, as fresh memory costs a pass over it
         self.helpers = ThreadPoolExecutor(workers)  # its threads start on first use, and end with this object
 
     def forward(self, values: np.ndarray) -> np.ndarray:
