@@ -30,7 +30,7 @@ class Trials:
         curves = Curve.candidates(self.table[:, position])
         design = self._screen(Design(position, curves[0], tuple(covariates), len(self.table)))
         fits = {curve: self._fit(replace(design, curve=curve)) for curve in curves}
-        curve = min(curves, key=lambda curve: _loss(fits[curve], curve))
+        curve = min(curves, key=lambda curve: _misfit(fits[curve], curve))
         drifting = self._fit(replace(design, curve=curve, drifts=True))
         return replace(design, curve=curve, drifts=_drifts(fits[curve], drifting))
 
@@ -94,6 +94,12 @@ def _drifts(steady: Fit, drifting: Fit) -> bool:
     margin = DRIFT_MARGIN * ((1 - wandering) ** 2 + np.sqrt(steady.rows.overlap / len(levels)))
     before, after = (np.average(np.abs(fit.errors), weights=drifting.rows.weights) for fit in (steady, drifting))
     return bool(after < (1 - margin) * before - 1e-9)
+
+
+def _misfit(fit: Fit, curve: Curve) -> float:
+    """Multiply the error in the target's units, which a few peaks rule, by a steadier one from the likelihood."""
+    typical = np.abs(fit.errors).mean() * np.exp(np.log(curve.slopes(fit.rows.y)).mean())  # as Box and Cox have it
+    return float(_loss(fit, curve) * typical)
 
 
 def _loss(fit: Fit, curve: Curve) -> float:

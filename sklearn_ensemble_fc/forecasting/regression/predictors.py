@@ -116,8 +116,8 @@ class _Covariate:
     def groups(self, origins: np.ndarray, steps: np.ndarray, places: Places) -> list[Group]:
         last = origins - 1
         at_origin = [self.values[last], *(mean[last] for mean in self.means[:3])]
-        if not self.covariate.known:
-            return [at_origin[:1], at_origin[1:2], at_origin[2:]]
+        if not self.covariate.known:  # a slower mean of it would match a slow swing of the target too often by luck
+            return [[predictor] for predictor in at_origin[:3]]
         now, *before = _lags(self.values, steps, KNOWN_LAGS)
         since_origin = self.covariate.straighten((self.totals[steps] - self.totals[last]) / (steps - last))
         # The target's own past already shows the effect of what the column was then, so only the difference is news.

@@ -50,7 +50,11 @@ class Curve(Versioned):
 
     def undo(self, values: np.ndarray) -> np.ndarray:
         inside = values.clip(*np.arcsinh(self.bend))
-        return self.centre + self.scale * (np.sinh(inside) + (values - inside) * np.cosh(inside))
+        return self.centre + self.scale * np.sinh(inside) + (values - inside) * self.slopes(values)
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """Return the slope of `undo`."""
+        return self.scale * np.cosh(values.clip(*np.arcsinh(self.bend)))
 
 
 @dataclass(frozen=True)
