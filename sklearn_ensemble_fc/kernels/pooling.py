@@ -10,6 +10,7 @@ DIVERSITY_CREDIT = 0.8  # below 1, or a useless model could join at no cost
 FACTORS = np.exp(np.linspace(-0.7, 0.9, 17))
 PRIOR_FACTOR = 1.05  # a pool scores a little too well on the values that chose it
 PRIOR_CASES = 30
+NARROWING_CASES = 90  # narrowing needs more: it barely lowers the CRPS, and can cost much coverage
 MOST_LEADS = 48  # that are scored to choose the factors, which vary smoothly
 
 
@@ -93,5 +94,5 @@ def spread_factors(
         return np.ones(len(leads))
     nearness = np.exp(-0.5 * ((scored[varies, None] - leads) / (len(leads) / 3)) ** 2)
     best = FACTORS[(losses[:, varies] / typical[varies] @ nearness).argmin(axis=0)]
-    trust = cases / (cases + PRIOR_CASES)
+    trust = cases / (cases + np.where(best < 1, NARROWING_CASES, PRIOR_CASES))
     return best**trust * PRIOR_FACTOR ** (1 - trust)
