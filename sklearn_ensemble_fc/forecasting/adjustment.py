@@ -49,7 +49,7 @@ class Adjustment(Versioned):
             offset = choose_offset(record.values, min(periods, default=None)) if log == "auto" else None
             return cls(offset is not None if log == "auto" else bool(log), float(np.nanmin(record.values)), offset)
 
-        return record._cached((cls, log, *periods, remove_cycle and bool(periods), with_spread), build)
+        return record._cached(("adjustment", log, *periods, remove_cycle and bool(periods), with_spread), build)
 
     def with_cycles(self, record: Record, periods: list[float]) -> "Adjustment":
         """Return this curve, followed by the removal of the record's cycles."""

@@ -109,7 +109,9 @@ class StructuralForecaster(Forecaster):
             own = paths[:, index::n_sets]
             if together.any():
                 factor = factor_changes(variogram, np.arange(changes.shape[1] + 1 + horizon))
-                drawn = continue_changes(factor, changes[together], lengths[together] - 1, own.shape[1:], rng, self.paired_)
+                drawn = continue_changes(
+                    factor, changes[together], lengths[together] - 1, own.shape[1:], rng, self.paired_
+                )
                 own[together] = levels + drawn.cumsum(axis=2)
             for row in np.flatnonzero(~together):
                 self._continue_in_blocks(recents[row], own[row], variogram, rng)

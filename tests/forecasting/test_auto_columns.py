@@ -27,7 +27,7 @@ def test_the_summary_says_which_columns_helped(model):
     gains = model.column_gains()
     assert gains["rain"] > gains["lead"] > 0.02 > gains["junk"]
     assert f"rain {gains['rain']:.0%}" in model.summary()
-    assert "add nothing to the others: junk" in model.summary()
+    assert "add nothing: junk" in model.summary()
 
 
 def test_members_follow_their_scenarios(model):

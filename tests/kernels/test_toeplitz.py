@@ -46,6 +46,8 @@ def test_rows_of_different_lengths_are_each_conditioned_on_their_own():
 def test_the_population_finds_a_normal_posterior():
     centre, precision = np.array([2.0, -1, 0.5]), np.array([50.0, 4, 0])
     rng = np.random.default_rng(0)
-    draws = np.vstack([sample_posterior(lambda x: -((x - centre) ** 2) @ precision / 2, 3, 8, 16, rng) for _ in range(40)])
+    draws = np.vstack(
+        [sample_posterior(lambda x: -((x - centre) ** 2) @ precision / 2, 3, 8, 16, rng) for _ in range(40)]
+    )
     assert_allclose(draws.mean(axis=0), centre * precision / (1 + precision), atol=0.12)
     assert_allclose(draws.std(axis=0), (1 + precision) ** -0.5, rtol=0.15)

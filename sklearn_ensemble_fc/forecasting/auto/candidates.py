@@ -31,6 +31,7 @@ class Family(NamedTuple):
     prior: float = 1.0  # its weight before any evidence, relative to the others
     final: dict[str, Any] | None = None  # settings for the last fit that are too slow to validate with
     covariates: bool = False
+    costly: bool = False
     refine: Callable[[Any], list[Any]] | None = None  # more settings to try, given the best of those
 
     def view(self, record: Record) -> Record:
@@ -119,7 +120,7 @@ class Candidates:
         )
         iterated = self._windows(polynomials, window, difference=self.wanders)
         analogs = self._windows(best.estimator, best.window, seasonal_dynamics=best.seasonal_dynamics)
-        families = [Family("local polynomial, iterated", [iterated], final={"estimator__gcv_rows": 1000})]
+        families = [Family("local polynomial, iterated", [iterated], final={"estimator__gcv_rows": 500}, costly=True)]
         return families if self._block == 1 else [*families, Family("analog, iterated", [analogs])]
 
     def _structural(self) -> list[Family]:

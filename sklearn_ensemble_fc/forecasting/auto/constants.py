@@ -3,7 +3,7 @@
 # How much of a record is used
 FEWEST_VALUES = 3  # two changes are the least from which a spread can be guessed
 FEWEST_VALIDATED = 12  # below this nothing can be compared, and the structural model forecasts alone,
-UNVALIDATED_SPREAD = 3.0  # stretched by 1 + this over the number of values, at which its 90% intervals hold on random walks, trends and noise
+UNVALIDATED_SPREAD = 3.0  # stretched by 1 + this / their number, so that 90% intervals hold on walks, trends and noise
 FITTED_VALUES = 40_000  # a century of days; older values add time and no accuracy
 LONGEST_HORIZON = 2_000  # beyond this, validation paths would not fit in memory
 
@@ -23,6 +23,7 @@ POOLING_MEMBERS = 32
 
 # Weights
 HOPELESS = 1.4  # a family that loses the race by this factor never earns a weight, and is not validated further
+WORTH_ITS_COST = 1.1  # a costly family must come this close, since it halves the origins and members of all
 PROMISING = 1.03  # analogs that come within this factor of the best earn the costly families a trial,
 BEYOND_CLIMATOLOGY = 0.9  # if they also beat climatology by this factor, since on noise they are just that
 PATH_SHARES = (0.12, 0.06, 0.06)  # of the score that go to a path's mean, highest and lowest value; leads get the rest

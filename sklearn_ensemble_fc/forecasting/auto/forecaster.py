@@ -19,6 +19,7 @@ from ..structural import StructuralForecaster
 from ..support import Support
 from . import constants as tuned
 from .candidates import ANALOG, CLIMATOLOGY, Candidates, Family, can_forecast, targets_of
+from .gains import column_gains
 from .mending import Mending, find_launch, mended, opened
 from .summary import describe, summarize
 from .validation import Entry, Validation, first_cut
@@ -150,9 +151,9 @@ class AutoForecaster(Forecaster):
         validation = Validation.plan(record, self.supports_, self.horizon, cut, seed)
         candidates = Candidates(record, validation.folds[0], self.horizon, self.periods_, seed)
         validation, entries = self._race(candidates, validation)
-        limit = tuned.HOPELESS * max(min(entry.crps for entry in entries), 1e-7)
-        # The first family can start from any history, so it is kept for when the others cannot.
-        finalists = [entry for entry in entries if entry.crps <= limit or entry is entries[0]]
+        finalists = _finalists(entries)
+        if any(entry.family.costly for entry in finalists):
+            validation = validation.thinned()
         ensembles = run_tasks(validation.paths, [(entry,) for entry in finalists], self.n_jobs, False, "family")
         priors = np.array([entry.family.prior for entry in finalists])
         standing = weigh(validation, ensembles, priors, candidates.wanders)
@@ -246,11 +247,14 @@ class AutoForecaster(Forecaster):
         return np.concatenate(parts, axis=2)
 
     def column_gains(self) -> dict[Any, float]:
-        """Return the share of the regression's held-out error that each covariate removes, given the others."""
+        """Return, for each covariate, the share of the error that is saved by having its true values. Largest first.
+
+        The models that use columns replay the latest origins of their training record, once as it is and once with
+        the column's values taken from another time.
+        """
         self._check_fitted()
-        regression = next((model for model in self.estimators_ if hasattr(model, "column_gains")), None)
         names = [column.name for column in self.series_.having("past", "known")]
-        return regression.column_gains() if regression and names else dict.fromkeys(names, 0.0)
+        return column_gains(self.estimators_, self.weights_, self.horizon, names)
 
     def summary(self) -> str:
         """Return a table of what was found and chosen, and how each candidate scored, to print."""
@@ -261,6 +265,16 @@ class AutoForecaster(Forecaster):
 @from_format_1("AutoForecaster")
 def _real_and_unmended(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"supports_": [Support()], "mending_": None, "launched_": False}
+
+
+def _finalists(entries: list[Entry]) -> list[Entry]:
+    """Return those with a chance. The first can start from any history, so it is kept for when the others cannot."""
+    best = max(min(entry.crps for entry in entries), 1e-7)
+    return entries[:1] + [
+        entry
+        for entry in entries[1:]
+        if entry.crps <= (tuned.WORTH_ITS_COST if entry.family.costly else tuned.HOPELESS) * best
+    ]
 
 
 def _row(entry: Entry, crps: float) -> dict[str, Any]:

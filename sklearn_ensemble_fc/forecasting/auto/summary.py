@@ -4,6 +4,7 @@ from typing import Any
 
 from ..base import Forecaster
 
+SMALLEST_GAIN = 0.01
 NUMBERS = ("window", "n_analogs")
 FLAGS = ("log", "difference", "seasonal_spread", "seasonal_dynamics", "anchor")
 
@@ -49,7 +50,7 @@ def _columns(model: Any) -> list[str]:
     gains = model.column_gains()
     if not gains:
         return []
-    helped = ", ".join(f"{name} {gain:.0%}" for name, gain in gains.items() if gain >= 0.005)
-    idle = ", ".join(str(name) for name, gain in gains.items() if gain < 0.005)
-    lines = [f"Columns that helped, with the share of the regression's error that each removes: {helped or 'none'}"]
-    return lines + ([f"Columns that add nothing to the others: {idle}"] if idle else [])
+    helped = ", ".join(f"{name} {gain:.0%}" for name, gain in gains.items() if gain >= SMALLEST_GAIN)
+    idle = ", ".join(str(name) for name, gain in gains.items() if gain < SMALLEST_GAIN)
+    lines = [f"Columns that helped, with the share of the error that each saves: {helped or 'none'}"]
+    return lines + ([f"Columns that add nothing: {idle}"] if idle else [])

@@ -40,17 +40,18 @@ class Validation:
     folds: list[Record]
     origins: np.ndarray
     seed: int
+    n_members: int = tuned.POOLING_MEMBERS
 
     @classmethod
     def plan(cls, record: Record, supports: list[Support], horizon: int, cut: int, seed: int) -> "Validation":
         """Spread origins from `cut` on, where the next value was observed."""
         usable = cut + np.flatnonzero(~np.isnan(record.table("target")[cut:]).any(axis=1))
         most = int(np.clip(tuned.MOST_LEADS // horizon, tuned.FEWEST_ORIGINS, tuned.MOST_ORIGINS))
-        origins = _scattered(usable, most)
+        origins = scattered(usable, most)
         refit = len(record) >= tuned.SHORT_RECORD and cut < tuned.AMPLE_FOLD
         cuts = sorted({cut, int(origins[len(origins) // 2])}) if refit else [cut]
         folds = [record.part(0, cut) for cut in cuts]
-        return cls(_with_known_throughout(record, horizon), supports, horizon, folds, origins, seed)
+        return cls(with_known_throughout(record, horizon), supports, horizon, folds, origins, seed)
 
     def after_unbroken(self, window: int) -> "Validation | None":
         """Move each origin on to where the last `window` steps have no gap, or return None if few are like that."""
@@ -61,6 +62,10 @@ class Validation:
             usable[np.searchsorted(usable, self.origins).clip(max=len(usable) - 1)] if len(usable) else []
         )
         return replace(self, origins=origins) if 2 * len(origins) >= len(self.origins) else None
+
+    def thinned(self) -> "Validation":
+        """Return a plan that costs a quarter as much, with no refit half way."""
+        return replace(self, folds=self.folds[:1], origins=self.origins[::2], n_members=self.n_members // 2)
 
     @property
     def cases(self) -> float:
@@ -105,7 +110,7 @@ class Validation:
         parts = []
         for index in np.unique(groups):
             fitted = family.fit(copy.copy(entry.model), self.folds[index]) if index else entry.fitted
-            parts.append(self._paths(family, fitted, self.origins[groups == index], tuned.POOLING_MEMBERS))
+            parts.append(self._paths(family, fitted, self.origins[groups == index], self.n_members))
         return np.concatenate(parts, axis=1)
 
     def _paths(self, family: Family, model: Forecaster, origins: np.ndarray, n_members: int) -> np.ndarray:
@@ -129,7 +134,7 @@ def first_cut(record: Record, periods: list[float], horizon: int) -> int:
     return int(np.ceil(max(observed[-count], *learnable, 0)))
 
 
-def _scattered(steps: np.ndarray, most: int) -> np.ndarray:
+def scattered(steps: np.ndarray, most: int) -> np.ndarray:
     """Take one from each of `most` equal parts. Its place there varies, or all might fall on one hour of the day."""
     if len(steps) <= most:
         return steps
@@ -137,7 +142,7 @@ def _scattered(steps: np.ndarray, most: int) -> np.ndarray:
     return np.unique(steps[((parts + parts * GOLDEN % 1) * len(steps) / most).astype(int)])
 
 
-def _with_known_throughout(record: Record, horizon: int) -> Record:
+def with_known_throughout(record: Record, horizon: int) -> Record:
     """Pad the record by a horizon, and bridge the gaps in its known columns, so that every origin has a future."""
     record = record.padded(len(record) + horizon)
     for column in record.having("known"):

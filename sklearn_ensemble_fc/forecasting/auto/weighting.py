@@ -68,7 +68,7 @@ def calibrate(
     validation: Validation, ensembles: list[np.ndarray], weights: np.ndarray, wanders: bool
 ) -> list[Calibration]:
     """Return, for each target, how to bend and stretch the pool, and its CRPS then."""
-    counts = pooling.share_out(weights, tuned.POOLING_MEMBERS)
+    counts = pooling.share_out(weights, validation.n_members)
     pools = np.concatenate([paths[:, :, :count] for paths, count in zip(ensembles, counts)], axis=2)
     calibrations = []
     targets = zip(validation.record.table("target").T, validation.outcomes(validation.origins))

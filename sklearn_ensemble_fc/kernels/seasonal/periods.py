@@ -38,12 +38,12 @@ def find_periods(values: np.ndarray, natural: list[float]) -> list[float]:
     if found:
         return found
     values = values[-SEARCHED_VALUES:]
-    while len(found) < MOST_SEASONS and (period := _unexpected_season(values, found, not natural)):
+    while len(found) < MOST_SEASONS and (further := _unexpected_season(values, found, not natural)):
         # On a series with no noise, such as a chaotic one, a test can pass on a cycle that amounts to nothing.
-        cycle, left = fit_cycle(_without(values, found), period)
+        cycle, left = fit_cycle(_without(values, found), further)
         if cycle.var() < SMALLEST_SHARE * np.nanvar(left):
             break
-        found = sorted([*found, period])
+        found = sorted([*found, further])
     return found
 
 
