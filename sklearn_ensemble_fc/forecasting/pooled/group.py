@@ -2,12 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._saving import Versioned
 from ...kernels.gaussian import panel as structural
+from ...kernels.gaussian.panel import ROUGH_SETS
 from ...series.record import Record
 from ...series.seasons import check_periods
 from ..seasons import find_periods
@@ -24,6 +25,16 @@ COMMON_SHARE = 0.15  # of which this many must show one for all to be given it
 SEASON_EVIDENCE = 5.0  # else the log odds for it that they must give together
 
 
+class Plan(NamedTuple):
+    """All that a group is learned from, but for its series."""
+
+    periods: list[float]
+    horizon: int
+    n_known: int
+    max_rows: int
+    seed: int
+
+
 @dataclass(frozen=True, eq=False)
 class Group(Versioned):
     """The `MODELS`, as learned from the series in `names`."""
@@ -35,16 +46,15 @@ class Group(Versioned):
     shared: Shared | None
 
     @classmethod
-    def learn(
-        cls, panel: dict[Any, Record], n_known: int, periods: list[float], horizon: int, max_rows: int, seed: int
-    ) -> "Group":
+    def learn(cls, plan: Plan, panel: dict[Any, Record], n_sets: int = ROUGH_SETS) -> "Group":
+        periods, horizon, n_known, max_rows, seed = plan
         panel = some_of(
             {name: own for name, own in panel.items() if count_observed(own) >= FEWEST_VALUES}, SHARED_SERIES
         )
         traces = {name: Trace.of(record, periods) for name, record in panel.items()}
         effects = Effects.learn(list(some_of(traces, PRIOR_SERIES).values()), n_known, periods)
         traces = {name: effects.without(trace) for name, trace in traces.items()}
-        prior = structural.learn_prior(_varied(some_of(traces, PRIOR_SERIES), periods), modelled(periods))
+        prior = structural.learn_prior(_varied(some_of(traces, PRIOR_SERIES), periods), modelled(periods), n_sets)
         shared = Shared.learn(list(traces.values()), periods, horizon, max_rows, np.random.default_rng(seed))
         return cls(list(panel), periods, effects, prior, shared)
 

@@ -1,7 +1,6 @@
 """Each series' own models, pooled with those that the panel shares."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,14 @@ from ..auto import AutoForecaster
 from ..scenarios import continued
 from ..seasons import find_periods
 from ..support import Support
-from .group import FEWEST_VALUES, MODELS, Group, fits_in, group_by_seasons
+from .group import FEWEST_VALUES, MODELS, Group, Plan, fits_in, group_by_seasons
 from .panel import Request, Run, count_observed, spacing
+from .shared import width_for
 from .traces import count_recent, modelled
 from .validation import N_MEMBERS, Standing, Trial, plan_origins, try_out, weigh
 
 LONGEST_HORIZON = 2_000
+N_SETS = 1024  # of structural parameters. A long series' posterior is too sharp for the few that validate.
 LONG = 200  # values, from which a series can tune models of its own,
 MOST_LONG = 40  # if no more series than this are so long
 REFIT_WEIGHT = 0.5
@@ -59,22 +60,15 @@ class Pool(Versioned):
         long = [name for name, record in panel.items() if count_observed(record) >= LONG]
         n_known = len(next(iter(panel.values())).having("known"))
         for key, records in group_by_seasons(panel, template.period, run).items():
-            settings: Any = {
-                "periods": list(key[1]),
-                "horizon": template.horizon,
-                "max_rows": max_rows,
-                "seed": run.seed,
-            }
-            settings["n_known"] = n_known
-            learn = partial(Group.learn, **settings)
-            pool.groups[key] = learn(records)
-            pool._validate(key, records, learn, long if len(long) <= MOST_LONG else [], run)
+            plan = Plan(list(key[1]), template.horizon, n_known, max_rows, run.seed)
+            pool.groups[key] = Group.learn(plan, records, N_SETS)
+            pool._validate(key, records, plan, long if len(long) <= MOST_LONG else [], run)
         return pool
 
-    def _validate(self, key: tuple[Any, ...], panel: dict[Any, Record], learn: Any, long: list[Any], run: Run) -> None:
+    def _validate(self, key: tuple[Any, ...], panel: dict[Any, Record], plan: Plan, long: list[Any], run: Run) -> None:
         """Give each series of a group its place."""
         origins = plan_origins(panel, self.template.horizon)
-        trials = try_out(panel, origins, learn, self.template.horizon, run)
+        trials = try_out(panel, origins, plan, run)
         trials = {name: trial._replace(paths=self._floored(panel[name], trial)) for name, trial in trials.items()}
         tasks = {name: (self._own(name, run), panel[name], trials[name]) for name in long if name in trials}
         with silenced(SkippedWarning):  # a series whose own models fail still has the others
@@ -177,7 +171,7 @@ class Pool(Versioned):
             raise ValueError(f"The latest window of {name!r} is flat or ends in a gap, so nothing can match it.")
         (distances,), (rows,) = group.shared.regression.nearest(window)
         names = [group.names[number] for number in group.shared.row_series[rows]]
-        return names, group.shared.row_ends[rows], distances, group.shared.regression.width
+        return names, group.shared.row_ends[rows], distances, width_for(group.shared.regression.cycle)
 
 
 def _check_horizon(horizon: int) -> None:

@@ -1,10 +1,9 @@
 """The models that all the series of a pool share, which are fitted to the windows of them all."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._saving import Versioned
 from ...estimators.analog import AnalogForecaster
@@ -18,8 +17,12 @@ FEWEST_VALUES = 5
 COVARIATE_LAGS = 6
 HARMONICS = 6
 STRENGTH = 2.0  # of the logarithm that the regression takes
-PENALTY = 0.01
-ERROR_ANALOGS = 150
+PENALTY = 0.3  # large, since the series' shocks come together and most rows repeat others
+WAVE_SIZE = 2.0  # which lightens the penalty on the season that the series share
+NARROWEST = 12  # of the windows, which otherwise span one cycle
+SMALLEST_STEP = 0.01  # as a share of the range
+SHAPE_WEIGHT = 1.5  # of a window's values in its match, beside its trend and roughness
+ERROR_ANALOGS = 200
 VALUE_ANALOGS = 300
 FADING_MEMORIES = np.array([2, 6, 20])
 WILDEST = 100  # outcomes are held within this many of their window's typical steps
@@ -33,6 +36,7 @@ class Windows(NamedTuple):
     extents: np.ndarray
     others: np.ndarray  # the phases of the seasons, and the latest values of the covariates
     known: np.ndarray  # over the horizon
+    horizon: int
 
     @classmethod
     def cut(cls, trace: Trace, origins: np.ndarray, periods: list[float], horizon: int) -> "Windows":
@@ -41,27 +45,28 @@ class Windows(NamedTuple):
         extents = np.fmax.reduce(values, axis=1, keepdims=True) - lows
         waves = [Season(period).waves(trace.start + origins, min(HARMONICS, int(period / 2))) for period in periods]
         latest = _before(np.hstack([trace.past, trace.known]), origins, COVARIATE_LAGS, 0)
+        others = np.hstack([*(WAVE_SIZE * own for own in waves), latest])
         known = _before(trace.known, origins + horizon, horizon, 0)
-        return cls(
-            (values - lows) / np.where(extents > 0, extents, np.nan), lows, extents, np.hstack([*waves, latest]), known
-        )
+        return cls((values - lows) / np.where(extents > 0, extents, np.nan), lows, extents, others, known, horizon)
 
     @classmethod
-    def joined(cls, parts: list["Windows"]) -> "Windows":
-        return cls(*map(np.concatenate, zip(*parts)))
+    def joined(cls, parts: list["Windows"], order: Any = slice(None)) -> "Windows":
+        *arrays, horizons = zip(*parts)
+        return cls._make([*(np.concatenate(own)[order] for own in arrays), horizons[0]])
 
 
 def _before(table: np.ndarray, stops: np.ndarray, width: int, padding: float) -> np.ndarray:
     """Return the `width` steps before each stop as one row, padded beyond both ends of the table."""
     padded = np.full((width + max(len(table), stops.max()), *table.shape[1:]), padding, dtype=float)
     padded[width : width + len(table)] = table
-    return sliding_window_view(padded, width, axis=0)[stops].reshape(len(stops), width * table[0].size)
+    rows = padded[stops[:, None] + np.arange(width)]
+    return rows.swapaxes(1, -1).reshape(len(stops), width * table[0].size)
 
 
 def usable_origins(trace: Trace, periods: list[float], horizon: int) -> np.ndarray:
     """Return the origins that follow an observed value and some variation, and have no gap over the horizon."""
     values, observed = trace.values, ~np.isnan(trace.values)
-    wanted = max(FEWEST_VALUES, min(2 * _cycle(periods) + 1, observed.sum() - horizon))
+    wanted = max(FEWEST_VALUES, min(2 * _cycle(periods) + 1, observed.sum() - horizon - _cycle(periods)))
     origins = np.flatnonzero(observed & (observed.cumsum() >= wanted)) + 1
     if not len(origins):
         return origins
@@ -74,76 +79,113 @@ def _cycle(periods: list[float]) -> int:
     return round(max(modelled(periods), default=1))
 
 
+class Scaled(NamedTuple):
+    """Windows in typical steps from their last cycle's mean: the regression's `rows`, and the `states` to match."""
+
+    rows: np.ndarray
+    states: np.ndarray
+    levels: np.ndarray
+    steps: np.ndarray
+
+    @classmethod
+    def of(cls, windows: Windows, cycle: int) -> "Scaled":
+        bent, width = bend(windows.values, STRENGTH), width_for(cycle)
+        latest = bent[:, -width - cycle :]
+        steps = _mean(np.abs(np.hstack([_changes(latest, 1), _changes(latest, cycle)]))) + SMALLEST_STEP
+        levels = _mean(bent[:, -cycle:])
+        values = (bent - levels) / steps
+        shapes, yearly = _filled(values[:, -width:], cycle), _changes(values, cycle)
+        # The rest of the memory is summed up by its mean, its drift over the horizon, and its mean cycle.
+        mean, drift = _mean(values), _mean(yearly) * windows.horizon / cycle
+        cycles = values[:, values.shape[1] % cycle :].reshape(len(values), -1, cycle)
+        rows = [shapes, np.ones(mean.shape), mean, drift, _mean(cycles)[:, 0], windows.others, windows.known]
+        trends = np.arcsinh([mean, drift, _mean(yearly[:, -max(cycle, 2) :]), shapes[:, -1:]])
+        changes = _changes(values, 1), _changes(values, 2 * cycle), yearly[:, -max(cycle, 4) :], _changes(shapes, 1)
+        near, far, recent, last = (np.log(_mean(np.abs(own)) + 0.1) for own in changes)
+        states = [*trends, 2 * (near - far), recent, last, SHAPE_WEIGHT / np.sqrt(width) * shapes]
+        return cls(np.hstack(rows), np.hstack(states), levels, steps)
+
+    def apply(self, outcomes: np.ndarray) -> np.ndarray:
+        return ((bend(outcomes, STRENGTH) - self.levels) / self.steps).clip(-WILDEST, WILDEST)
+
+    def undo(self, paths: np.ndarray) -> np.ndarray:
+        return unbend(self.levels[:, None] + self.steps[:, None] * paths, STRENGTH)
+
+
+def width_for(cycle: int) -> int:
+    return max(NARROWEST, cycle + 1)
+
+
+def _changes(values: np.ndarray, lag: int) -> np.ndarray:
+    return values[:, lag:] - values[:, :-lag]
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Average over axis 1, and keep it. Gaps are skipped, and nothing but gaps gives zero."""
+    return np.nansum(values, axis=1, keepdims=True) / np.isfinite(values).sum(axis=1, keepdims=True).clip(1)
+
+
+def _filled(values: np.ndarray, cycle: int) -> np.ndarray:
+    """Fill each gap from a cycle later, or else from a step later."""
+    values = values.copy()
+    for column in np.flatnonzero(np.isnan(values).any(axis=0))[::-1]:
+        gaps = np.isnan(values[:, column])
+        values[gaps, column] = values[gaps, column + (cycle if column + cycle < values.shape[1] else 1)]
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class Regression(Versioned):
-    """A robust ridge regression of the next values on the window, both in typical steps from the last cycle's mean.
+    """A robust ridge regression of the next values on the scaled window.
 
-    Its members add the errors that it made after the nearest windows of any series.
+    Its members add the errors that it made after the windows of any series that are nearest in shape, trend and
+    roughness.
     """
 
     cycle: int
-    width: int
     coef: np.ndarray
     analogs: AnalogForecaster
 
     @classmethod
     def learn(cls, windows: Windows, outcomes: np.ndarray, periods: list[float]) -> "Regression":
-        cycle = _cycle(periods)
-        width = min(max(12, 3 * cycle + 1, 2 * outcomes.shape[1]), windows.values.shape[1])
-        shapes, levels, steps = _shapes(windows.values, cycle, width)
-        X = np.hstack([shapes, np.ones((len(shapes), 1)), windows.others, windows.known])
-        Y = ((bend(outcomes, STRENGTH) - levels) / steps).clip(-WILDEST, WILDEST)
+        scaled = Scaled.of(windows, _cycle(periods))
+        X, Y = scaled.rows, scaled.apply(outcomes)
         coef = _robust_ridge(X, Y)
         # A row's error is too small by the share that the fit took from that row.
         errors = (Y - X @ coef) / np.sqrt(max(1 - X.shape[1] / len(X), 0.25))
-        return cls(cycle, width, coef, _analogs(shapes, errors, ERROR_ANALOGS))
+        return cls(_cycle(periods), coef, _analogs(scaled.states, errors, ERROR_ANALOGS))
 
     def draw(
         self, windows: Windows, aheads: list[np.ndarray], n_members: int, rngs: list[np.random.Generator]
     ) -> np.ndarray:
         """Return (rows, members, horizon). `aheads` holds each row's scenarios, (scenarios, horizon, known)."""
-        shapes, levels, steps = _shapes(windows.values, self.cycle, self.width)
-        paths = self._predict(shapes, windows)[:, None] + _followed(self.analogs, shapes, n_members, rngs)
-        slopes = self.coef[len(self.coef) - windows.known.shape[1] :]
+        scaled = Scaled.of(windows, self.cycle)
+        paths = (scaled.rows @ self.coef)[:, None] + _followed(self.analogs, scaled.states, n_members, rngs)
+        # The rows hold zeros for the known columns' future, so each scenario's part is added here.
+        slopes = self.coef[len(self.coef) - windows.known.shape[1] :].reshape(-1, windows.horizon, windows.horizon)
         for own, ahead in zip(paths, aheads):
-            by_column = slopes.reshape(ahead.shape[2], paths.shape[2], paths.shape[2])[:, : ahead.shape[1]]
-            own += np.einsum("slk,klh->sh", ahead, by_column)[np.arange(n_members) % len(ahead)]
-        return unbend(levels[:, None] + steps[:, None] * paths, STRENGTH)
+            own += np.einsum("slk,klh->sh", ahead, slopes[:, : ahead.shape[1]])[np.arange(n_members) % len(ahead)]
+        return scaled.undo(paths)
 
     def errors(self, windows: Windows, outcomes: np.ndarray) -> np.ndarray:
         """Return the error of each row one step ahead."""
-        shapes, levels, steps = _shapes(windows.values, self.cycle, self.width)
-        return ((bend(outcomes, STRENGTH) - levels) / steps - self._predict(shapes, windows))[:, 0]
+        scaled = Scaled.of(windows, self.cycle)
+        return scaled.apply(outcomes)[:, 0] - scaled.rows @ self.coef[:, 0]
 
     def nearest(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        return self.analogs.find_analogs(_shapes(windows.values, self.cycle, self.width)[0])
-
-    def _predict(self, shapes: np.ndarray, windows: Windows) -> np.ndarray:
-        return np.hstack([shapes, np.ones((len(shapes), 1)), windows.others, windows.known]) @ self.coef
-
-
-def _shapes(values: np.ndarray, cycle: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the last `width` values in typical steps from their last cycle's mean, that mean, and that step."""
-    bent = bend(values[:, -width - cycle :], STRENGTH)
-    changes = np.abs(np.hstack([np.diff(bent), bent[:, cycle:] - bent[:, :-cycle]]))
-    steps = np.nansum(changes, axis=1, keepdims=True) / np.isfinite(changes).sum(axis=1, keepdims=True).clip(1) + 1e-2
-    shapes = bent[:, -width:]
-    for column in np.flatnonzero(np.isnan(shapes).any(axis=0))[::-1]:  # from a cycle later, or else a step later
-        gaps = np.isnan(shapes[:, column])
-        shapes[gaps, column] = shapes[gaps, column + (cycle if column + cycle < width else 1)]
-    levels = shapes[:, -cycle:].mean(axis=1, keepdims=True)
-    return (shapes - levels) / steps, levels, steps
+        return self.analogs.find_analogs(Scaled.of(windows, self.cycle).states)
 
 
 def _robust_ridge(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """Reweight the rows until it is their absolute errors that count, so that no wild series can bend the fit."""
-    sizes = (X**2).mean(axis=1)
-    weights, penalty = 1 / (1 + sizes / np.median(sizes)), (PENALTY + X.shape[1] / len(X)) * np.eye(X.shape[1])
+    sizes, noise = (X**2).mean(axis=1), 1.0
+    weights = 1 / (1 + sizes / np.median(sizes))
     for _ in range(3):
-        weighted = X.T * (weights / weights.sum())
-        coef = np.linalg.solve(weighted @ X + penalty, weighted @ Y)
+        weighted, penalty = X.T * (weights / weights.sum()), noise * (PENALTY + X.shape[1] / len(X))
+        coef = np.linalg.solve(weighted @ X + penalty * np.eye(X.shape[1]), weighted @ Y)
         errors = np.abs(Y - X @ coef).mean(axis=1)
-        weights = 1 / np.maximum(errors, 0.5 * np.median(errors) + 1e-9)
+        typical = max(np.median(errors), 1e-3)
+        weights, noise = 1 / np.maximum(errors, typical / 2), min(1.0, 2 * typical**2)
     return coef
 
 
@@ -213,12 +255,12 @@ class Shared(Versioned):
         series, origins = series[kept], np.concatenate(usable)[kept]
         numbers, starts = np.unique(series, return_index=True)
         chosen = [(traces[number], own) for number, own in zip(numbers, np.split(origins, starts[1:]))]
-        windows = Windows.joined([Windows.cut(trace, own, periods, horizon) for trace, own in chosen])
         followed = np.vstack([_before(trace.values, own + horizon, horizon, np.nan) for trace, own in chosen])
         ends = np.concatenate([trace.skipped + own - 1 for trace, own in chosen])
         # Tied analogs go to the earliest row, which must not mean the first series.
         order = rng.permutation(len(series))
-        outcomes, windows = ((followed - windows.lows) / windows.extents)[order], Windows(*(a[order] for a in windows))
+        windows = Windows.joined([Windows.cut(trace, own, periods, horizon) for trace, own in chosen], order)
+        outcomes = (followed[order] - windows.lows) / windows.extents
         models = Regression.learn(windows, outcomes, periods), Analogs.learn(windows, outcomes)
         return cls(periods, horizon, *models, series[order], ends[order])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._saving import Versioned
+from ...kernels.gaussian.panel import to_unit
 from ...series.record import Record
 from ..adjustment import Adjustment
 from .panel import first_step
@@ -48,9 +49,8 @@ class Trace:
     def of(cls, record: Record, periods: list[float], scenarios: list[np.ndarray] | None = None) -> "Trace":
         skipped = max(0, len(record) - max(MOST_VALUES, round(CYCLES * max(periods, default=0))))
         values, known = record.values[skipped:], record.table("known")[skipped:]
-        values = values if not np.isnan(values).all() else np.zeros(len(values))
-        low, extent = float(np.nanmin(values)), float(np.nanmax(values) - np.nanmin(values))
-        values = ((values - low) / (extent or 1)).round(DIGITS)
+        values, low, extent = to_unit(np.zeros(len(values)) if np.isnan(values).all() else values)
+        values = values.round(DIGITS)
         ahead = np.array(scenarios) if scenarios else np.empty((1, 0, known.shape[1]))
         removed: np.ndarray = np.zeros(ahead.shape[:2])
         learnable = [period for period in periods if len(values) >= 2 * period]
@@ -65,9 +65,7 @@ class Trace:
     def recent(self, memory: int) -> tuple[np.ndarray, float, float]:
         """Return the latest values, from an observed one on and brought to run from 0 to 1; their lowest and range."""
         observed = np.flatnonzero(~np.isnan(self.values))
-        values = self.values[observed[observed > observed[-1] - memory][0] :]
-        low, extent = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
-        return (values - low) / (extent or 1), low, extent
+        return to_unit(self.values[observed[observed > observed[-1] - memory][0] :])
 
     def restore(self, paths: np.ndarray) -> np.ndarray:
         """Bring paths (..., members, horizon) back to the series' units. Member j follows scenario j mod S."""

@@ -11,7 +11,7 @@ from ...kernels.blocks import spread_evenly
 from ...kernels.scores import crps_values
 from ...series.record import Record
 from ...series.timeline import cut_before, timeline
-from .group import Group
+from .group import Group, Plan
 from .panel import Request, Run, in_batches
 
 FOLDS = 3
@@ -20,7 +20,7 @@ CASES = 1_500  # forecasts to aim for in all, from these many origins in each se
 FEWEST_ORIGINS, MOST_ORIGINS = 3, 20
 MOST_LEADS = 250_000  # series times origins times horizon; beyond it, some series take the panel's weights
 FEWEST_VALUES = 6
-PRIOR_WEIGHTS = np.array([0.6, 0.3, 0.1])
+PRIOR_WEIGHTS = np.array([0.65, 0.27, 0.08])
 MOST_EVIDENCE = 15.0  # series share their shocks, so no number of them makes a few dates certain
 OWN_EVIDENCE = 0.3  # of each forecast of one series
 OWN_PRIOR = 0.6  # the weight before any evidence of a series' own AutoForecaster
@@ -61,37 +61,27 @@ def plan_origins(panel: dict[Any, Record], horizon: int) -> dict[Any, np.ndarray
     return origins
 
 
-def try_out(
-    panel: dict[Any, Record], origins: dict[Any, np.ndarray], learn: Any, horizon: int, run: Run
-) -> dict[Any, Trial]:
-    """Forecast from every origin, with a group that `learn` fitted to what all series held before an earlier date."""
+def try_out(panel: dict[Any, Record], origins: dict[Any, np.ndarray], plan: Plan, run: Run) -> dict[Any, Trial]:
+    """Forecast from every origin, with a group that was learned from what all the series held before that date."""
     cases = [(name, int(origin)) for name, own in origins.items() for origin in own]
     if not cases:
         return {}
     dates = np.array([timeline(panel[name])[origin] for name, origin in cases])
     cuts = np.unique(np.sort(dates)[np.arange(FOLDS) * len(dates) // FOLDS])
     folds = np.searchsorted(cuts, dates, side="right") - 1
-    groups = run.tasks(learn, [(_before(panel, cut),) for cut in cuts])
-    batches = [
-        (group, some)
-        for number, group in enumerate(groups)
-        for some in in_batches([case for case, fold in zip(cases, folds) if fold == number])
-    ]
-    tasks = [
-        (group, [_request(panel[name], name, origin, horizon, run) for name, origin in some], horizon, N_MEMBERS)
-        for group, some in batches
-    ]
-    paths = {
-        case: own for (_, some), drawn in zip(batches, run.tasks(Group.paths, tasks)) for case, own in zip(some, drawn)
-    }
-    return {
-        name: Trial(
-            own,
-            np.array([paths[name, origin] for origin in own]),
-            panel[name].padded(len(panel[name]) + horizon).values[own[:, None] + np.arange(horizon)],
-        )
-        for name, own in origins.items()
-    }
+    groups, tasks, order = run.tasks(Group.learn, [(plan, _before(panel, cut)) for cut in cuts]), [], []
+    for number, group in enumerate(groups):
+        for some in in_batches([case for case, fold in zip(cases, folds) if fold == number]):
+            requests = [_request(panel[name], name, origin, plan.horizon, run) for name, origin in some]
+            tasks.append((group, requests, plan.horizon, N_MEMBERS))
+            order += some
+    paths = dict(zip(order, np.concatenate(run.tasks(Group.paths, tasks))))
+    trials = {}
+    for name, own in origins.items():
+        values = np.append(panel[name].values, np.full(plan.horizon, np.nan))
+        outcomes = values[own[:, None] + np.arange(plan.horizon)]
+        trials[name] = Trial(own, np.array([paths[name, origin] for origin in own]), outcomes)
+    return trials
 
 
 def _before(panel: dict[Any, Record], date: float) -> dict[Any, Record]:

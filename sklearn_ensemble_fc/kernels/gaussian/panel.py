@@ -9,14 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import ndtri, softmax
-from scipy.stats import qmc
+from scipy.special import softmax
 
 from ..linalg import interpolate_gaps
 from ..logarithm import soft_exp, soft_log
 from .structural import StructuralModel, continue_changes, factor_changes
 
-N_SETS = 256
+ROUGH_SETS = 128  # are enough to find where the others should lie, and which values are outliers
 STRENGTHS = (0.0, 1.0, 4.0)  # of the logarithms, log(1 + strength * x) for x from 0 to 1
 CYCLE_PRIOR = {"cycle": (-2.0, 2.5), "cycle_length": (1.8, 0.5)}  # logarithms; the length is in seasons
 PRIOR_SERIES = 20  # the usual prior counts for this many series,
@@ -57,31 +56,31 @@ def unbend(values: np.ndarray, strength: float) -> np.ndarray:
     return soft_exp(np.minimum(values, top), 0, 1 / strength) + np.maximum(values - top, 0) * (2 + 1 / strength)
 
 
-def learn_prior(series: list[np.ndarray], periods: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+def learn_prior(series: list[np.ndarray], periods: Sequence[float], n_sets: int) -> tuple[np.ndarray, np.ndarray]:
     """Return sets of parameters (sets, ·) where the series' posteriors lie, and their prior (strengths, sets).
 
     Here and below, a series runs from 0 to 1, starts and ends with an observed value, and has at least three.
     """
     means, deviations = CyclicModel(1, periods).prior
-    standard = _standard_sets(len(means))
-    sets = means + deviations * standard
+    sets = means + deviations * _standard_sets(min(n_sets, 2 * ROUGH_SETS), len(means))
     shares = _shares(series, sets, periods).sum(axis=0)
     centre = shares @ sets
     covariance = (1 - USUAL_SHARE) * (sets - centre).T * shares @ (sets - centre) + USUAL_SHARE * np.diag(deviations**2)
-    sets = centre + standard @ np.linalg.cholesky(covariance).T
+    sets = centre + _standard_sets(n_sets, len(means)) @ np.linalg.cholesky(covariance).T
     return sets, _shares(series, sets, periods)
 
 
 def log_evidence(series: list[np.ndarray], periods: Sequence[float]) -> np.ndarray:
     """Return the logarithm of each series' probability under the usual prior, but for a constant of its own."""
     means, deviations = CyclicModel(1, periods).prior
-    fits = log_likelihoods(series, means + deviations * _standard_sets(len(means)), periods)
+    fits = log_likelihoods(series, means + deviations * _standard_sets(ROUGH_SETS, len(means)), periods)
     return np.logaddexp.reduce(fits.reshape(len(series), -1), axis=1)
 
 
-def _standard_sets(n_parameters: int) -> np.ndarray:
-    """Return points that fill a standard normal distribution evenly."""
-    return ndtri(qmc.Sobol(n_parameters, scramble=False).random(N_SETS) + 0.5 / N_SETS)
+def _standard_sets(n_sets: int, n_parameters: int) -> np.ndarray:
+    """Return the same normal points each time, with a mean of exactly 0 and a covariance of exactly 1."""
+    points = np.random.default_rng(0).standard_normal((n_sets, n_parameters))
+    return np.linalg.qr(points - points.mean(axis=0))[0] * np.sqrt(n_sets)
 
 
 def _shares(series: list[np.ndarray], sets: np.ndarray, periods: Sequence[float]) -> np.ndarray:
@@ -129,6 +128,12 @@ def mend(values: np.ndarray, variogram: np.ndarray, strength: float) -> np.ndarr
     return unbend(bent, strength)
 
 
+def to_unit(values: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return the values brought to run from 0 to 1, their lowest, and their range."""
+    low, extent = float(np.nanmin(values)), float(np.nanmax(values) - np.nanmin(values))
+    return (values - low) / (extent or 1), low, extent
+
+
 def to_last_observed(values: np.ndarray) -> np.ndarray:
     return values[: np.flatnonzero(~np.isnan(values))[-1] + 1]
 
@@ -144,23 +149,31 @@ def continue_series(
     (sets, shares), (n_members, horizon) = prior, shape
     variograms = CyclicModel(max(map(len, series)) + horizon, periods).variograms(sets)
     ends, series = list(map(len, series)), list(map(to_last_observed, series))
-    likeliest = (log_likelihoods(series, sets, periods) + np.log(shares)).reshape(len(series), -1).argmax(axis=1)
-    mended = [
-        mend(values, variograms[best % len(sets)], STRENGTHS[best // len(sets)])
-        for values, best in zip(series, likeliest)
-    ]
-    floored = [np.maximum(values, 0) for values in mended]
-    posteriors = softmax(TEMPER * log_likelihoods(floored, sets, periods) + np.log(shares), axis=(1, 2))
+    rough = log_likelihoods(series, sets[:ROUGH_SETS], periods) + np.log(shares[:, :ROUGH_SETS])
+    likeliest = [np.unravel_index(own.argmax(), own.shape) for own in rough]
+    # An outlier would have set the range, and so how the logarithms bend the other values.
+    mended, lows, extents = zip(
+        *(to_unit(mend(values, variograms[best], STRENGTHS[curve])) for values, (curve, best) in zip(series, likeliest))
+    )
+    posteriors = softmax(TEMPER * log_likelihoods(list(mended), sets, periods) + np.log(shares), axis=(1, 2))
     n_draws = min(n_members, int(np.clip(n_members // 4, 8, 32)))
     paths = np.empty((len(series), n_members, horizon))
     for values, end, clean, posterior, own, rng in zip(series, ends, mended, posteriors, paths, rngs):
         observed = np.flatnonzero(~np.isnan(values))
         times = np.append(observed, end + np.arange(horizon))
         picks = np.searchsorted(posterior.cumsum(), (np.arange(n_draws) + 0.5) / n_draws)
-        picks = rng.permutation(np.resize(picks, n_members))
+        picks = rng.permutation(np.resize(picks.repeat(2), n_members))
         for pick in np.unique(picks):
             strength, factor = STRENGTHS[pick // len(sets)], factor_changes(variograms[pick % len(sets)], times)
-            bent, size = bend(clean[observed], strength), (int(np.sum(picks == pick)), horizon)
-            (changes,) = continue_changes(factor, np.diff(bent)[None], np.array([len(bent) - 1]), size, rng)
+            bent = bend(clean[observed], strength)
+            changes = _in_mirrored_pairs(factor, np.diff(bent), int(np.sum(picks == pick)), rng)
             own[picks == pick] = unbend(bent[-1] + changes.cumsum(axis=1), strength)
-    return paths
+    return np.reshape(lows, (-1, 1, 1)) + np.reshape(extents, (-1, 1, 1)) * paths
+
+
+def _in_mirrored_pairs(factor: np.ndarray, known: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw the changes that follow the `known` ones. Pairs on either side of the mean keep noise out of the median."""
+    past = len(known)
+    mean = factor[past:, :past] @ lapack.dtrtrs(factor[:past, :past], known, lower=True)[0]
+    (drawn,) = continue_changes(factor, known[None], np.array([past]), ((count + 1) // 2, len(mean)), rng)
+    return np.vstack([drawn, 2 * mean - drawn])[:count]

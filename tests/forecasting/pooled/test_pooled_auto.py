@@ -1,0 +1,173 @@
+"""A PooledForecaster around an AutoForecaster."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import multivariate_normal
+
+import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster
+from sklearn_ensemble_fc.forecasting.pooled.group import Plan, group_by_seasons
+from sklearn_ensemble_fc.forecasting.pooled.panel import Run
+from sklearn_ensemble_fc.forecasting.pooled.validation import Trial, plan_origins, try_out, weigh
+from sklearn_ensemble_fc.kernels.gaussian import panel as structural
+from sklearn_ensemble_fc.series.reading import read_series
+
+
+def pooled(horizon, **options):
+    return PooledForecaster(fc.AutoForecaster(horizon, **options), random_state=0)
+
+
+def monthly(values, start="2000"):
+    return pd.Series(values, pd.date_range(start, periods=len(values), freq="MS"))
+
+
+def to_unit(values):
+    return (values - np.nanmin(values)) / (np.nanmax(values) - np.nanmin(values))
+
+
+def covariance_of_changes(variogram, count):
+    steps = np.arange(count)
+    return -np.diff(np.diff(variogram[np.abs(steps - steps[:, None])], axis=0), axis=1)
+
+
+def test_likelihoods_are_those_of_a_normal_distribution_at_its_best_scale():
+    rng, model = np.random.default_rng(0), structural.CyclicModel(30, [4])
+    series = [to_unit(rng.normal(size=length).cumsum()) for length in (30, 11)]
+    sets = model.prior[0] + rng.normal(size=(3, model.prior.shape[1]))
+    for values, found in zip(series, structural.log_likelihoods(series, sets, [4])):
+        expected = np.empty(found.shape)
+        for row, column in np.ndindex(found.shape):
+            strength = structural.STRENGTHS[row]
+            changes = np.diff(np.log1p(strength * values) if strength else values)
+            covariance = covariance_of_changes(model.variograms(sets)[column], len(values))
+            scale = changes @ np.linalg.solve(covariance, changes) / len(changes)
+            slopes = strength / (1 + strength * values[1:]) if strength else 1
+            expected[row, column] = multivariate_normal(cov=scale * covariance).logpdf(changes) + np.log(slopes).sum()
+        assert_allclose(found - found[0, 0], expected - expected[0, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize("strength", structural.STRENGTHS)
+def test_unbend_undoes_bend(strength):
+    values = np.linspace(-3, 9, 50)
+    assert_allclose(structural.unbend(structural.bend(values, strength), strength), values, atol=1e-12)
+
+
+def test_mending_fills_a_gap_with_the_season_and_pulls_in_a_spike():
+    truth = np.tile([0.2, 0.6, 0.4, 0.1], 10) + np.random.default_rng(0).normal(0, 0.01, 40)
+    values = truth.copy()
+    values[[13, 26]] = np.nan, 1
+    model = structural.CyclicModel(40, [4])
+    parameters = np.array([[0, -9, -9, -9, -9, 0, 0, 6, -9, 0, -9, 2]], dtype=float)
+    assert_allclose(structural.mend(values, model.variograms(parameters)[0], 0), truth, atol=0.1)
+
+
+@pytest.mark.parametrize(("walks", "low", "high"), [(False, 0, 0.25), (True, 0.75, 1)])
+def test_the_panel_teaches_a_short_series_whether_a_step_lasts(walks, low, high):
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(150, 25))
+    prior = structural.learn_prior([to_unit(own) for own in (noise.cumsum(axis=1) if walks else noise)], [], 256)
+    paths = structural.continue_series([np.array([0.5, 0, 0.4, 1])], prior, [], (2000, 1), [rng])
+    assert low <= (np.median(paths) - 0.475) / 0.525 + 0.1 * (not walks) <= high + 0.1
+
+
+def test_a_season_too_weak_for_any_one_series_is_found_in_all_together():
+    rng = np.random.default_rng(0)
+    for size, expected in ((2, (12,)), (0, ())):
+        values = size * rng.normal(size=(30, 12))[:, np.arange(20) % 12] + rng.normal(size=(30, 20))
+        panel = {name: read_series(monthly(own)) for name, own in enumerate(values)}
+        assert [periods for _, periods in group_by_seasons(panel, "auto", Run(0))] == [expected]
+
+
+def test_series_with_other_seasons_or_spacings_are_kept_apart():
+    rng = np.random.default_rng(0)
+    waves = {name: np.arange(70) % period + rng.normal(0, 0.3, 70) for name, period in enumerate([7, 7, 7, 5])}
+    panel = waves | {"noise": rng.normal(size=70), "dated": monthly(rng.normal(size=70))}
+    groups = group_by_seasons({name: read_series(own) for name, own in panel.items()}, "auto", Run(0))
+    assert [(periods, list(own)) for (_, periods), own in groups.items()] == [
+        ((7,), [0, 1, 2, "noise"]),
+        ((5,), [3]),
+        ((), ["dated"]),
+    ]
+
+
+def test_validation_lets_no_later_date_of_any_series_inform_a_forecast():
+    values = np.random.default_rng(0).normal(size=(6, 40)).cumsum(axis=1)
+    data = {name: monthly(own, str(2000 + name % 2)) for name, own in enumerate(values)}
+    date = pd.Timestamp("2002-11")
+    changed = {name: own.mask(own.index >= date, -3 * own) for name, own in data.items()}
+
+    def trials(panel):
+        panel = {name: read_series(own) for name, own in panel.items()}
+        return try_out(panel, plan_origins(panel, 3), Plan([], 3, 0, 1000, 0), Run(0))
+
+    before, after = trials(data), trials(changed)
+    early = {name: data[name].index[trial.origins] <= date for name, trial in before.items()}
+    assert 5 < sum(own.sum() for own in early.values())
+    for name, own in early.items():
+        assert np.isfinite(before[name].paths).all()
+        assert_array_equal(before[name].paths[own], after[name].paths[own])
+        assert (before[name].paths[~own] != after[name].paths[~own]).any(axis=(1, 2, 3)).all()
+
+
+def test_weights_and_spread_are_learned_by_the_panel_and_adjusted_for_each_series():
+    rng = np.random.default_rng(0)
+
+    def trial(biases, spread=1):
+        paths = np.reshape(biases, (3, 1, 1)) + 0.6 * rng.normal(size=(20, 3, 32, 2))
+        return Trial(np.arange(20) * 3, 100 + 9 * paths, 100 + 9 * spread * rng.normal(size=(20, 2)))
+
+    trials = {name: trial([4, 0, 4]) for name in range(20)} | {"odd": trial([0, 4, 4]), "calm": trial([4, 0, 4], 0.2)}
+    common, own = weigh(trials, 2)
+    assert common.weights[1] > 0.8
+    assert own["odd"].weights[0] > 0.5
+    assert (common.factors > 1.2).all()
+    assert (own["calm"].factors < 0.8 * common.factors).all()
+
+
+def test_sales_that_are_mostly_zero_keep_their_zeros_and_whole_numbers():
+    rng = np.random.default_rng(0)
+    sales = (rng.random((40, 36)) < 0.25) * rng.integers(5, 9, (40, 36))
+    model = pooled(3, period=None).fit(dict(enumerate(sales)))
+    members = np.array([forecast.members for forecast in model.forecast(n_members=100).values()])
+    assert pd.DataFrame(model.weights_).mean(axis=1).idxmax() == "shared analogs"
+    assert (members % 1 == 0).all()
+    assert members.min() == 0
+    assert np.mean(members == 0) == pytest.approx(0.75, abs=0.1)
+
+
+def test_bounds_hold_and_real_support_is_not_rounded():
+    data = dict(enumerate(np.random.default_rng(0).integers(0, 4, (3, 12))))
+    members = pooled(2, support="real", bounds=(None, 3)).fit(data).forecast()[0].members
+    assert members.max() == 3
+    assert members.min() < 0
+    assert (members % 1 != 0).any()
+
+
+def test_known_columns_act_through_every_model_and_scenario():
+    rng, data = np.random.default_rng(0), {}
+    for name in range(12):
+        price = rng.normal(5, 1, 24)
+        sales = (name + 1) * (50 - 4 * price + rng.normal(0, 0.5, 24))
+        data[name] = pd.DataFrame({"sales": sales, "visits": rng.normal(90, 1, 24), "price": price})
+    model = pooled(2, target=["sales", "visits"], known="price", period=None).fit(data)
+    found = model.forecast(future=[pd.DataFrame({"price": [price] * 2}) for price in (4, 6)], n_members=100)[1]
+    assert_allclose(np.quantile(found["sales"].members[::2], [0.1, 0.9]), 68, atol=3)
+    assert_allclose(np.quantile(found["sales"].members[1::2], [0.1, 0.9]), 52, atol=3)
+    assert_allclose(found["visits"].median(), 90, atol=1)
+
+
+def test_a_long_series_keeps_its_own_models_among_unrelated_ones():
+    henon, rng = fc.datasets.make_henon(301), np.random.default_rng(0)
+    model = pooled(1, period=None).fit({"henon": henon[:-1]} | dict(enumerate(rng.normal(size=(5, 30)))))
+    assert model.weights_["henon"]["own AutoForecaster"] > 0.9
+    assert np.median(np.abs(model.forecast()["henon"].members - henon[-1])) < 0.05
+    assert "own AutoForecaster" not in model.weights_[0]
+
+
+def test_a_long_season_is_removed_and_put_back():
+    rng, days = np.random.default_rng(0), np.arange(193)
+    cycle = 10 * (days % 64 == 0)
+    model = pooled(2, period=64).fit({name: (cycle + rng.normal(0, 0.3, 193))[:191] for name in range(2)})
+    assert_allclose(model.forecast()[0].median(), [0, 10], atol=1)
