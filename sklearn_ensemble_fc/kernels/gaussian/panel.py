@@ -43,17 +43,23 @@ class CyclicModel(StructuralModel):
 
 
 def bend(values: np.ndarray, strength: float) -> np.ndarray:
-    """Take a logarithm of values that lie from about 0 to 1. From 2 on it is straight, so `unbend` cannot explode."""
+    """Take a logarithm of values from 0 to 1. Above 1 it is straight, so no growth compounds beyond the record."""
     if not strength:
         return values
-    return soft_log(np.minimum(values, 2), 0, 1 / strength) + np.maximum(values - 2, 0) / (2 + 1 / strength)
+    return soft_log(np.minimum(values, 1), 0, 1 / strength) + np.maximum(values - 1, 0) / (1 + 1 / strength)
 
 
 def unbend(values: np.ndarray, strength: float) -> np.ndarray:
     if not strength:
         return values
-    top = np.log1p(2 * strength)
-    return soft_exp(np.minimum(values, top), 0, 1 / strength) + np.maximum(values - top, 0) * (2 + 1 / strength)
+    top = np.log1p(strength)
+    return soft_exp(np.minimum(values, top), 0, 1 / strength) + np.maximum(values - top, 0) * (1 + 1 / strength)
+
+
+def _levelled(paths: np.ndarray, strength: float) -> np.ndarray:
+    """Slow bent paths as they rise above the record, since growth that called for a logarithm seldom lasts."""
+    beyond = np.maximum(paths - np.log1p(strength), 0)
+    return paths - beyond + np.log1p(beyond) if strength else paths
 
 
 def learn_prior(series: list[np.ndarray], periods: Sequence[float], n_sets: int) -> tuple[np.ndarray, np.ndarray]:
@@ -167,7 +173,7 @@ def continue_series(
             strength, factor = STRENGTHS[pick // len(sets)], factor_changes(variograms[pick % len(sets)], times)
             bent = bend(clean[observed], strength)
             changes = _in_mirrored_pairs(factor, np.diff(bent), int(np.sum(picks == pick)), rng)
-            own[picks == pick] = unbend(bent[-1] + changes.cumsum(axis=1), strength)
+            own[picks == pick] = unbend(_levelled(bent[-1] + changes.cumsum(axis=1), strength), strength)
     return np.reshape(lows, (-1, 1, 1)) + np.reshape(extents, (-1, 1, 1)) * paths
 
 

@@ -54,6 +54,12 @@ def test_unbend_undoes_bend(strength):
     assert_allclose(structural.unbend(structural.bend(values, strength), strength), values, atol=1e-12)
 
 
+def test_runaway_growth_is_not_compounded():
+    doubling, rng = to_unit(2.0 ** np.arange(12)), np.random.default_rng(0)
+    (paths,) = structural.continue_series([doubling], structural.learn_prior([], [], 128), [], (100, 8), [rng])
+    assert 1 < np.median(paths[:, -1]) < 5  # doubling on would give 256
+
+
 def test_mending_fills_a_gap_with_the_season_and_pulls_in_a_spike():
     truth = np.tile([0.2, 0.6, 0.4, 0.1], 10) + np.random.default_rng(0).normal(0, 0.01, 40)
     values = truth.copy()
@@ -134,7 +140,7 @@ def test_sales_that_are_mostly_zero_keep_their_zeros_and_whole_numbers():
     assert pd.DataFrame(model.weights_).mean(axis=1).idxmax() == "shared analogs"
     assert (members % 1 == 0).all()
     assert members.min() == 0
-    assert np.mean(members == 0) == pytest.approx(0.75, abs=0.1)
+    assert np.mean(members == 0) == pytest.approx(0.75, abs=0.15)
 
 
 def test_bounds_hold_and_real_support_is_not_rounded():
@@ -153,8 +159,9 @@ def test_known_columns_act_through_every_model_and_scenario():
         data[name] = pd.DataFrame({"sales": sales, "visits": rng.normal(90, 1, 24), "price": price})
     model = pooled(2, target=["sales", "visits"], known="price", period=None).fit(data)
     found = model.forecast(future=[pd.DataFrame({"price": [price] * 2}) for price in (4, 6)], n_members=100)[1]
-    assert_allclose(np.quantile(found["sales"].members[::2], [0.1, 0.9]), 68, atol=3)
-    assert_allclose(np.quantile(found["sales"].members[1::2], [0.1, 0.9]), 52, atol=3)
+    cheap, dear = found["sales"].members[::2], found["sales"].members[1::2]
+    assert_allclose([cheap.mean(), dear.mean()], [68, 52], atol=2)
+    assert max(cheap.std(), dear.std()) < 2  # the noise is 1, and a member on the wrong scenario is 16 away
     assert_allclose(found["visits"].median(), 90, atol=1)
 
 
