@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.metadata_routing import UNUSED
 
-from ..._by_name import Failure, attempt, check_on_error, set_aside_failures
+from ..._by_name import attempt, check_on_error, set_aside_failures
 from ..._saving import Versioned
 from ..._validation import Seed, check_count, check_ensemble_size, draw_seed, make_rng
 from ...kernels.blocks import one_blas_thread
@@ -22,7 +22,7 @@ from ..series_forecaster import SeriesForecaster
 from .dependence import Dependence
 from .model import Job, Model
 from .newcomers import Episodes
-from .panel import Run, columns_of, in_batches, in_order, some_of, with_columns, with_past
+from .panel import Run, conformed, in_batches, in_order, pattern_of, some_of, with_past
 from .pool import Pool
 from .stacked import Stack
 
@@ -106,15 +106,17 @@ class PooledForecaster(Versioned, BaseEstimator):
         records, errors = set_aside_failures(self._read(template, data, id_column, time_column))
         if not records:
             raise ValueError(f"data holds no series that can be used. {next(iter(errors.values()), '')}".strip())
-        columns = columns_of(records[name] for name in in_order(records))
-        records, unlike = set_aside_failures(self._each(with_columns, records, columns))
+        pattern = pattern_of(records[name] for name in in_order(records))
+        records, unlike = set_aside_failures(
+            {name: attempt(conformed, name, self.on_error, record, pattern) for name, record in records.items()}
+        )
         panel = {name: records[name] for name in in_order(records)}
         with one_blas_thread():
             parts = self._learn_parts(template, panel, run)
             sample = some_of(panel, DEPENDENCE_SERIES).items()
             misses = [(timeline(own), part.errors(name, part.view(own))) for part in parts for name, own in sample]
             self.model_ = Model(template, parts, Episodes.learn(panel), Dependence.learn(misses))
-        self.series_, self.errors_, self.columns_, self.grid_ = records, errors | unlike, columns, grid_of(data)
+        self.series_, self.errors_, self.pattern_, self.grid_ = records, errors | unlike, pattern, grid_of(data)
         return self
 
     def _check_params(self, y: Any) -> None:
@@ -208,9 +210,7 @@ class PooledForecaster(Versioned, BaseEstimator):
         self._check_fitted()
         if history is None and name not in self.series_:
             raise ValueError(f"No series is named {name!r}, as {next(iter(self.series_))!r} is. Pass its history too.")
-        record = (
-            self.series_[name] if history is None else self._place(_read_one(self.model_.template, name, history), name)
-        )
+        record = self.series_[name] if history is None else self._place(name, history)
         part = self.model_.parts[0]
         with one_blas_thread():
             names, ends, distances, window = part.find_analogs(name, part.view(record), future)
@@ -239,19 +239,15 @@ class PooledForecaster(Versioned, BaseEstimator):
     def _histories(self, history: Any, id_column: Any, time_column: Any) -> tuple[dict[Any, Record], dict[Any, str]]:
         if history is None:
             return self.series_, self.errors_
-        read = self._read(self.model_.template, history, id_column, time_column)
-        placed = {
-            name: record if isinstance(record, Failure) else attempt(self._place, name, self.on_error, record, name)
-            for name, record in read.items()
-        }
-        return set_aside_failures(placed)
+        panel = split_panel(history, id_column=id_column, time_column=time_column, target=self.model_.template.target)
+        return set_aside_failures(
+            {name: attempt(self._place, name, self.on_error, name, series) for name, series in panel.items()}
+        )
 
-    def _place(self, record: Record, name: Any) -> Record:
-        wanted = [column.name for column in self.columns_.columns]
-        return with_past(with_columns(record.keeping(wanted), self.columns_), self.series_.get(name))
-
-    def _each(self, function: Any, records: dict[Any, Record], *arguments: Any) -> dict[Any, Any]:
-        return {name: attempt(function, name, self.on_error, record, *arguments) for name, record in records.items()}
+    def _place(self, name: Any, history: Any) -> Record:
+        """Read one series' history like those of the fit. Columns that they lacked are ignored."""
+        record = _read_one(self.model_.template, name, history).keeping([own.name for own in self.pattern_.columns])
+        return with_past(conformed(record, self.pattern_), self.series_.get(name))
 
     def _run(self, random_state: Seed) -> Run:
         return Run(draw_seed(make_rng(random_state, *self._seeds())), self.n_jobs, self.progress)

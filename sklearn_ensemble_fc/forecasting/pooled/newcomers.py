@@ -50,7 +50,8 @@ class Episodes(Versioned):
         from the same part of the season.
         """
         table = history.table("target")
-        lags = np.flatnonzero(~np.isnan(table).any(axis=1))[-MOST_COMPARED:] - len(history)
+        observed = np.flatnonzero(~np.isnan(table).any(axis=1))
+        lags = observed[observed > observed.max(initial=0) - MOST_COMPARED] - len(history)
         if not len(lags) or len(origins := self._origins(history, periods, lags[0], horizon)) < FEWEST_EPISODES:
             return None
         windows, present = self.table[origins[:, None] + lags], table[None, lags]

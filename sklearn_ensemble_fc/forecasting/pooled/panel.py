@@ -87,9 +87,9 @@ def count_observed(record: Record) -> int:
     return int(np.count_nonzero(~np.isnan(record.values)))
 
 
-def columns_of(records: Iterable[Record]) -> Record:
-    """Return an empty record with the columns of the first, and every category that any of them shows."""
-    first, *others = records
+def pattern_of(records: Iterable[Record]) -> Record:
+    """Return an empty record with the calendar and columns of the longest, and every category that any shows."""
+    first, *others = sorted(records, key=len, reverse=True)
     wanted = _roles(first)
     columns = {(column.name, column.category): column for column in first.columns}
     for record in others:
@@ -100,11 +100,12 @@ def columns_of(records: Iterable[Record]) -> Record:
     return replace(first, columns=tuple(ordered)).part(0, 0)
 
 
-def with_columns(record: Record, model: Record) -> Record:
-    """Return the record with the columns of `model`. A category that it never shows is zero throughout."""
-    if _roles(record) != _roles(model):
-        got, wanted = ([name for name, _ in _roles(one)] for one in (record, model))
+def conformed(record: Record, pattern: Record) -> Record:
+    """Return the record with the columns of the pattern. A category that it never shows is zero throughout."""
+    if _roles(record) != _roles(pattern):
+        got, wanted = ([name for name, _ in _roles(one)] for one in (record, pattern))
         raise ValueError(f"It has the further columns {got}, but the other series have {wanted}. Give all the same.")
+    record = _on_calendar_of(record, pattern)
     if not record.columns:
         return record
     own = {(column.name, column.category): column for column in record.columns}
@@ -113,11 +114,24 @@ def with_columns(record: Record, model: Record) -> Record:
     def find(column: Column) -> Column:
         return own.get((column.name, column.category)) or replace(column, values=zeros[column.name])
 
-    return replace(record, columns=tuple(map(find, model.columns)))
+    return replace(record, columns=tuple(map(find, pattern.columns)))
 
 
 def _roles(record: Record) -> list[tuple[Any, str]]:
     return list(dict.fromkeys((column.name, column.role) for column in record.columns))
+
+
+def _on_calendar_of(record: Record, reference: Record) -> Record:
+    """Give one or two dates, which cannot show their own spacing, that of the reference if they lie on it."""
+    if len(record) > 2 or not (record.dated and reference.dated):
+        return record
+    steps, valid = reference.calendar.locate(record.index)
+    if not valid.all():
+        return record
+    placed = replace(record.part(0, 0), calendar=reference.calendar.shifted(int(steps[0]))).padded(np.ptp(steps) + 1)
+    for column, given in zip(placed.having(*ROLES), record.having(*ROLES)):
+        column.values[steps - steps[0]] = given.values
+    return placed
 
 
 def with_past(history: Record, training: Record | None) -> Record:

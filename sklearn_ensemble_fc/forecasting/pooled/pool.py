@@ -71,16 +71,14 @@ class Pool(Versioned):
         trials = try_out(panel, origins, plan, run)
         trials = {name: trial._replace(paths=self._floored(panel[name], trial)) for name, trial in trials.items()}
         tasks = {name: (self._own(name, run), panel[name], trials[name]) for name in long if name in trials}
-        with silenced(SkippedWarning):  # a series whose own models fail still has the others
-            tried, _ = run_by_name(_try_own, tasks, "warn", run.n_jobs, run.progress)
+        tried = _those_that_succeed(_try_own, tasks, run)
         common, standings = weigh(trials | {name: trial for name, (_, trial) in tried.items()}, self.template.horizon)
         owns = {name: own for name, (own, _) in tried.items() if name in standings and standings[name].weights[-1] > 0}
         # A fit costs as much again, so one that counts for little is kept as it was validated.
         refits = {
             name: (clone(own), panel[name]) for name, own in owns.items() if standings[name].weights[-1] > REFIT_WEIGHT
         }
-        with silenced(SkippedWarning):
-            owns |= run_by_name(AutoForecaster.fit, refits, "warn", run.n_jobs, run.progress)[0]
+        owns |= _those_that_succeed(AutoForecaster.fit, refits, run)
         self.usual[key] = Place(key, common)
         self.places.update({name: Place(key, standings.get(name, common), owns.get(name)) for name in panel})
 
@@ -177,6 +175,12 @@ class Pool(Versioned):
 def _check_horizon(horizon: int) -> None:
     if check_count(horizon, "horizon") > LONGEST_HORIZON:
         raise ValueError(f"horizon={horizon:,} is beyond the {LONGEST_HORIZON:,} that a pool can forecast. Shorten it.")
+
+
+def _those_that_succeed(function: Any, tasks: dict[Any, Any], run: Run) -> dict[Any, Any]:
+    """Run a task for each series. One whose own models fail, as over a gap in a known column, still has the others."""
+    with silenced(SkippedWarning):
+        return run_by_name(function, tasks, "warn", run.n_jobs, run.progress and bool(tasks))[0]
 
 
 def _try_own(model: AutoForecaster, record: Record, trial: Trial) -> tuple[AutoForecaster, Trial]:

@@ -23,6 +23,8 @@ USUAL_SHARE = 0.3  # and keeps this share of the spread of the sets, for a serie
 TEMPER = 0.5  # the model is only roughly right, so its likelihood counts for this much
 OUTLIER = 2.5  # deviations from what the other values imply
 MOST_OUTLIERS = 3
+DRASTIC = 2 / 3  # where mending leaves less of the range than this, the outliers may last or come again,
+UNMENDED_EVERY = 4  # so one member in this many takes them as they are
 
 
 class CyclicModel(StructuralModel):
@@ -158,23 +160,27 @@ def continue_series(
     rough = log_likelihoods(series, sets[:ROUGH_SETS], periods) + np.log(shares[:, :ROUGH_SETS])
     likeliest = [np.unravel_index(own.argmax(), own.shape) for own in rough]
     # An outlier would have set the range, and so how the logarithms bend the other values.
-    mended, lows, extents = zip(
-        *(to_unit(mend(values, variograms[best], STRENGTHS[curve])) for values, (curve, best) in zip(series, likeliest))
-    )
-    posteriors = softmax(TEMPER * log_likelihoods(list(mended), sets, periods) + np.log(shares), axis=(1, 2))
-    n_draws = min(n_members, int(np.clip(n_members // 4, 8, 32)))
+    mended = [
+        to_unit(mend(values, variograms[best], STRENGTHS[curve])) for values, (curve, best) in zip(series, likeliest)
+    ]
+    fits = log_likelihoods([values for values, _, _ in mended], sets, periods)
     paths = np.empty((len(series), n_members, horizon))
-    for values, end, clean, posterior, own, rng in zip(series, ends, mended, posteriors, paths, rngs):
-        observed = np.flatnonzero(~np.isnan(values))
-        times = np.append(observed, end + np.arange(horizon))
+    for row, (posterior, rng) in enumerate(zip(softmax(TEMPER * fits + np.log(shares), axis=(1, 2)), rngs)):
+        observed = np.flatnonzero(~np.isnan(series[row]))
+        times = np.append(observed, ends[row] + np.arange(horizon))
+        n_draws = int(np.clip(n_members // 4, min(8, (n_members + 1) // 2), 32))
         picks = np.searchsorted(posterior.cumsum(), (np.arange(n_draws) + 0.5) / n_draws)
-        picks = rng.permutation(np.resize(picks.repeat(2), n_members))
-        for pick in np.unique(picks):
+        draws = rng.permutation(np.arange(n_members) // 2 % n_draws)
+        for draw, pick in enumerate(picks):
+            values, low, extent = mended[row]
+            if extent < DRASTIC and draw % UNMENDED_EVERY == 1:
+                values, low, extent = series[row], 0, 1
             strength, factor = STRENGTHS[pick // len(sets)], factor_changes(variograms[pick % len(sets)], times)
-            bent = bend(clean[observed], strength)
-            changes = _in_mirrored_pairs(factor, np.diff(bent), int(np.sum(picks == pick)), rng)
-            own[picks == pick] = unbend(_levelled(bent[-1] + changes.cumsum(axis=1), strength), strength)
-    return np.reshape(lows, (-1, 1, 1)) + np.reshape(extents, (-1, 1, 1)) * paths
+            bent = bend(values[observed], strength)
+            changes = _in_mirrored_pairs(factor, np.diff(bent), int(np.sum(draws == draw)), rng)
+            continued = _levelled(bent[-1] + changes.cumsum(axis=1), strength)
+            paths[row, draws == draw] = low + extent * unbend(continued, strength)
+    return paths
 
 
 def _in_mirrored_pairs(factor: np.ndarray, known: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -60,6 +60,13 @@ def test_runaway_growth_is_not_compounded():
     assert 1 < np.median(paths[:, -1]) < 5  # doubling on would give 256
 
 
+def test_a_jump_at_the_very_end_may_or_may_not_last():
+    rng = np.random.default_rng(0)
+    values = to_unit(np.append(rng.normal(size=40).cumsum(), 60))
+    (paths,) = structural.continue_series([values], structural.learn_prior([], [], 128), [], (400, 1), [rng])
+    assert 0.1 < np.mean(paths > 0.6) < 0.9
+
+
 def test_mending_fills_a_gap_with_the_season_and_pulls_in_a_spike():
     truth = np.tile([0.2, 0.6, 0.4, 0.1], 10) + np.random.default_rng(0).normal(0, 0.01, 40)
     values = truth.copy()
@@ -110,7 +117,7 @@ def test_validation_lets_no_later_date_of_any_series_inform_a_forecast():
 
     before, after = trials(data), trials(changed)
     early = {name: data[name].index[trial.origins] <= date for name, trial in before.items()}
-    assert 5 < sum(own.sum() for own in early.values())
+    assert sum(own.sum() for own in early.values()) > 5
     for name, own in early.items():
         assert np.isfinite(before[name].paths).all()
         assert_array_equal(before[name].paths[own], after[name].paths[own])

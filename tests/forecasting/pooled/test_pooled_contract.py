@@ -181,6 +181,16 @@ def test_every_form_of_panel_gives_the_same_forecast(capsys):
     assert_array_equal(clone(QUICK).fit(field).forecast(2).to_xarray().sel(site="b"), expected)
 
 
+@pytest.mark.parametrize("months", [["2001-05"], ["2001-03", "2001-05"]])
+def test_one_or_two_dates_take_the_spacing_of_the_panel(months):
+    values = np.random.default_rng(0).normal(10, 1, (30, 3))
+    data = dict(pd.DataFrame(values, pd.date_range("2000", periods=30, freq="MS")).items())
+    young = {"young": pd.Series(5.0, pd.to_datetime(months))}
+    model = clone(QUICK).fit(data | young)
+    for found in (model.forecast(2), model.forecast(2, young)):
+        assert list(found["young"].index) == list(pd.to_datetime(["2001-06", "2001-07"]))
+
+
 def test_a_series_left_out_of_the_fit_stays_among_the_errors():
     with pytest.warns(SkippedWarning, match="'bad' was left out"):
         model = clone(QUICK).set_params(on_error="warn").fit(DATA | {"bad": ["a", "b"]})
