@@ -10,6 +10,7 @@ PRECEDENT_FACTOR = 2.5  # a break is this many times as large as any other move 
 FEW_VALUES = 40  # and twice that again in a record this short, which has seen little
 SPANS = (1, 4)  # moves are measured between the means of this many values, which shows a small shift in noise
 LASTED = 3  # values at a new level that make it a shift
+LASTS_IF_WANDERING = 0.8
 MOST_BREAKS = 3
 MOST_STILL = 0.2  # a record with more steps of no change moves by jumps alone, as sales or rain do
 
@@ -45,9 +46,14 @@ def find_breaks(values: np.ndarray) -> Breaks:
         if start == 0:
             found = found._replace(last_shift=max(found.last_shift, stop))
         elif stop == len(mended):
-            count = stop - start
-            found = found._replace(pending=found.pending + size, chance=count**2 / (count**2 + 4))
+            found = found._replace(pending=found.pending + size, chance=_chance_of_lasting(mended, stop - start))
     return found
+
+
+def _chance_of_lasting(values: np.ndarray, count: int) -> float:
+    """A series that returns to its mean soon forgets a jump. One that ranges like a random walk keeps its moves."""
+    wanders = values.var() > len(values) / 10 * np.diff(values).var()
+    return LASTS_IF_WANDERING if wanders else count**2 / (count**2 + 4)
 
 
 def _unprecedented(values: np.ndarray) -> tuple[int, float] | None:
@@ -74,8 +80,8 @@ def _explain(values: np.ndarray, step: int, size: float) -> tuple[int, int, floa
         height = (changes[start] - changes[stop]) / 2
         if (np.abs((values[start:stop] - values[start - 1]) / height - 1) < 0.5).all():
             return start, stop, height
-    if len(values) - step < LASTED:
-        return step, len(values), size
+    if len(values) - step < LASTED:  # a second jump the same way makes it a change of pace
+        return (step, len(values), size) if (changes[step + 1 :] / size < 0.4).all() else None
     later = np.convolve(values[step:], np.full(LASTED, 1 / LASTED), "valid")
     return (0, step, -_height(values, step)) if ((later - later[0]) / size > -0.5).all() else None
 

@@ -74,6 +74,7 @@ def test_heavy_tails_are_drawn_in_until_records_are_rare():
 def test_a_launch_is_a_run_of_zeros_that_never_recurs():
     assert find_launch(np.r_[np.zeros(30), np.exp(NOISE[:20])]) == 30
     assert find_launch(np.r_[np.zeros(30), RAIN[RAIN.argmax() :][:40]]) == 30
+    assert find_launch(np.r_[np.zeros(60), 6, np.zeros(9), 6]) == 0
     assert find_launch(np.r_[np.zeros(8), 1, RAIN * (NOISE > 1)]) == 0
 
 

@@ -31,6 +31,12 @@ def test_a_last_jump_is_more_likely_to_last_the_longer_it_has():
     assert 0 < one.chance < two.chance <= 0.5
 
 
+def test_a_wandering_series_mostly_keeps_a_last_jump_and_may_change_pace():
+    walk = np.cumsum(1 + noise())
+    assert find_breaks(walk + 50 * (np.arange(200) == 199)).chance > 0.5
+    assert not find_breaks(walk + np.r_[np.zeros(198), 50, 90]).corrections.any()
+
+
 def test_a_shock_that_dies_away_is_no_shift():
     assert not find_breaks(noise() + lfilter([60], [1, -0.85], np.arange(200) == 150)).corrections.any()
 

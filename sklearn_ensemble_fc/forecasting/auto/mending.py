@@ -12,14 +12,17 @@ from ..support import Support
 
 
 def find_launch(values: np.ndarray) -> int:
-    """Return the first step after a run of leading zeros that later ones cannot explain, or 0 if there is none."""
+    """Return the first step after a run of leading zeros that later ones cannot explain, or 0 if there is none.
+
+    A record that is still mostly zero afterwards has just had a long dry spell.
+    """
     observed = np.flatnonzero(~np.isnan(values))
     zeros = values[observed] == 0
     count = int(zeros.argmin())
     later = zeros[count:]
     spells = np.diff(np.flatnonzero(np.diff(later, prepend=False, append=False)))[::2]
     unlikely = ((later.sum() + 1) / (len(later) + 2)) ** count < 1e-3 and count > 2 * spells.max(initial=1)
-    return int(observed[count]) if unlikely and len(later) >= 3 else 0
+    return int(observed[count]) if unlikely and len(later) >= 3 and later.mean() < 2 / 3 else 0
 
 
 def opened(record: Record, supports: list[Support], shift: int = 0) -> Record:
