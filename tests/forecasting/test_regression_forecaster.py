@@ -201,3 +201,15 @@ def test_too_little_is_refused(model):
         RegressionForecaster(2, period=None).fit(np.tile([1, np.nan, 2, np.nan], 30))
     with pytest.raises(GapError, match="no observed value"):
         replay(model, FRAME.assign(demand=FRAME["demand"][20:]), np.array([10]), 3)
+
+
+def test_an_effect_that_changes_is_taken_from_recent_rows(model):
+    rng, steps = np.random.default_rng(0), np.arange(601)
+    price = rng.normal(size=601)
+    sales = 30 * np.cos(np.pi * steps / 250) + np.where(steps < 250, 1, 3) * price + 0.3 * rng.normal(size=601)
+    frame = pd.DataFrame({"sales": sales, "price": price})
+    changing = RegressionForecaster(1, period=None, target="sales", known=["price"], random_state=0).fit(frame[:600])
+    low, high = (changing.forecast(future=frame[600:].assign(price=value)).median()[0] for value in (-1, 1))
+    assert (high - low) / 2 == pytest.approx(3, abs=0.6)
+    assert changing.designs_[0].drifts
+    assert not model.designs_[0].drifts
