@@ -76,10 +76,12 @@ class Forecast(Versioned):
 
     @property
     def n_members(self) -> int:
+        """The number of paths."""
         return self.members.shape[0]
 
     @property
     def horizon(self) -> int:
+        """The number of leads."""
         return self.members.shape[1]
 
     def mean(self) -> np.ndarray:
