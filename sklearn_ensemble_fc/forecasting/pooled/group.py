@@ -13,12 +13,13 @@ from ...series.record import Record
 from ...series.seasons import check_periods
 from ..seasons import find_periods
 from .panel import Request, Run, count_observed, some_of, spacing
+from .profile import Profile
 from .shared import Shared
 from .traces import Effects, Trace, memory_for, modelled
 
 MODELS = ("structural", "shared regression", "shared analogs")
 FEWEST_VALUES = 3
-PRIOR_SERIES = 500  # that the structural prior and the effects of known columns are learned from
+PRIOR_SERIES = 500  # that priors and the season's shape are learned from
 SHARED_SERIES = 5_000  # that rows are sampled from
 SEASON_SERIES = 60  # that are asked for their seasons,
 COMMON_SHARE = 0.15  # of which this many must show one for all to be given it
@@ -42,6 +43,7 @@ class Group(Versioned):
     names: list[Any]
     periods: list[float]
     effects: Effects
+    profile: Profile | None
     prior: tuple[np.ndarray, np.ndarray]
     shared: Shared | None
 
@@ -54,12 +56,15 @@ class Group(Versioned):
         traces = {name: Trace.of(record, periods) for name, record in panel.items()}
         effects = Effects.learn(list(some_of(traces, PRIOR_SERIES).values()), n_known, periods)
         traces = {name: effects.without(trace) for name, trace in traces.items()}
+        if (profile := Profile.learn(list(some_of(traces, PRIOR_SERIES).values()), periods)) is not None:
+            traces = {name: profile.without(trace) for name, trace in traces.items()}
         prior = structural.learn_prior(_varied(some_of(traces, PRIOR_SERIES), periods), modelled(periods), n_sets)
         shared = Shared.learn(list(traces.values()), periods, horizon, max_rows, np.random.default_rng(seed))
-        return cls(list(panel), periods, effects, prior, shared)
+        return cls(list(panel), periods, effects, profile, prior, shared)
 
     def trace(self, record: Record, scenarios: list[np.ndarray] | None = None) -> Trace:
-        return self.effects.without(Trace.of(record, self.periods, scenarios))
+        trace = self.effects.without(Trace.of(record, self.periods, scenarios))
+        return trace if self.profile is None else self.profile.without(trace)
 
     def paths(self, requests: list[Request], horizon: int, n_members: int) -> np.ndarray:
         """Return (requests, models, members, horizon), with NaN where a shared model cannot forecast."""

@@ -10,6 +10,8 @@ import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster
 from sklearn_ensemble_fc.forecasting.pooled.group import Plan, group_by_seasons
 from sklearn_ensemble_fc.forecasting.pooled.panel import Run
+from sklearn_ensemble_fc.forecasting.pooled.profile import Profile
+from sklearn_ensemble_fc.forecasting.pooled.traces import Trace
 from sklearn_ensemble_fc.forecasting.pooled.validation import Trial, plan_origins, try_out, weigh
 from sklearn_ensemble_fc.kernels.gaussian import panel as structural
 from sklearn_ensemble_fc.series.reading import read_series
@@ -91,6 +93,19 @@ def test_a_season_too_weak_for_any_one_series_is_found_in_all_together():
         values = size * rng.normal(size=(30, 12))[:, np.arange(20) % 12] + rng.normal(size=(30, 20))
         panel = {name: read_series(monthly(own)) for name, own in enumerate(values)}
         assert [periods for _, periods in group_by_seasons(panel, "auto", Run(0))] == [expected]
+
+
+def test_only_the_series_that_show_the_common_season_are_given_it():
+    rng, dates = np.random.default_rng(0), pd.date_range("2000", periods=48, freq="MS")
+    season = np.tile(2 * rng.normal(size=12), 4)
+    values = season * (np.arange(60) < 30)[:, None] + rng.normal(size=(60, 48))
+    records = [read_series(pd.Series(own, dates)[number % 12 : 36]) for number, own in enumerate(values)]
+    traces = [Trace.of(record, [12], [np.empty((12, 0))]) for record in records]
+    profile = Profile.learn(traces, [12])
+    given = np.array([trace.extent * profile.without(trace).removed[0] for trace in traces])
+    assert (given[:30] - season[:12]).std(axis=1).mean() < 0.35  # three years of its own would give 0.58
+    assert given[30:].any(axis=1).mean() < 0.3
+    assert Profile.learn(traces[30:], [12]) is None
 
 
 def test_series_with_other_seasons_or_spacings_are_kept_apart():
