@@ -56,10 +56,6 @@ class PooledForecaster(Versioned, BaseEstimator):
         The series that were read, by name.
     errors_ : dict
         The reason for each series that was left out.
-    estimator_ : estimator
-        The fitted regressor, around a `SeriesForecaster`.
-    weights_ : dict
-        For each series, the share of each model in its members, around an `AutoForecaster`.
 
     Examples
     --------
@@ -225,10 +221,12 @@ class PooledForecaster(Versioned, BaseEstimator):
 
     @property
     def estimator_(self) -> Any:
+        """The fitted regressor, around a `SeriesForecaster`."""
         return self.model_.parts[0].model.estimator_
 
     @property
     def weights_(self) -> dict[Any, dict[str, float]]:
+        """For each series, the share of each model in its members, around an `AutoForecaster`."""
         return {name: self.model_.parts[0].weights_of(name) for name in self.series_}
 
     def _read(self, template: Any, data: Any, id_column: Any, time_column: Any) -> dict[Any, Any]:

@@ -94,7 +94,7 @@ def _request(record: Record, name: Any, origin: int, horizon: int, run: Run) -> 
 
 
 def weigh(trials: dict[Any, Trial], horizon: int) -> tuple[Standing, dict[Any, Standing]]:
-    """Return the standing that the whole panel earns, and for each series that standing adjusted by its own trial."""
+    """Return the standing that the whole panel earns, and for each series that one adjusted by its own trial."""
     trials = {name: scaled for name, trial in trials.items() if (scaled := _in_units_of_loss(trial)) is not None}
     if not trials:
         return Standing(PRIOR_WEIGHTS, np.full(horizon, pooling.PRIOR_FACTOR)), {}

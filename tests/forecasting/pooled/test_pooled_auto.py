@@ -120,10 +120,10 @@ def test_series_with_other_seasons_or_spacings_are_kept_apart():
     ]
 
 
-def test_validation_lets_no_later_date_of_any_series_inform_a_forecast():
+@pytest.mark.parametrize("date", ["2002-07", "2002-11"], ids=["the first origin", "within a fold"])
+def test_validation_lets_no_later_date_of_any_series_inform_a_forecast(date):
     values = np.random.default_rng(0).normal(size=(6, 40)).cumsum(axis=1)
     data = {name: monthly(own, str(2000 + name % 2)) for name, own in enumerate(values)}
-    date = pd.Timestamp("2002-11")
     changed = {name: own.mask(own.index >= date, -3 * own) for name, own in data.items()}
 
     def trials(panel):
@@ -132,7 +132,7 @@ def test_validation_lets_no_later_date_of_any_series_inform_a_forecast():
 
     before, after = trials(data), trials(changed)
     early = {name: data[name].index[trial.origins] <= date for name, trial in before.items()}
-    assert sum(own.sum() for own in early.values()) > 5
+    assert any(own.any() for own in early.values())
     for name, own in early.items():
         assert np.isfinite(before[name].paths).all()
         assert_array_equal(before[name].paths[own], after[name].paths[own])
