@@ -2,7 +2,7 @@
 Many short series
 =================
 
-Forty stretches of sunspots, each too short to show a cycle, teach one model together. And the total of twelve rivers
+Forty stretches of sunspots, each not two cycles long, teach one model together. And the total of twelve rivers
 that share their weather needs members that move together.
 """
 
