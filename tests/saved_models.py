@@ -86,6 +86,7 @@ def forecasters():
 def panels():
     """Pair each pooled forecaster with a panel that holds a series it knows, and one that is new."""
     panel = {"a": SERIES[:60], "b": SERIES[:72] ** 2, ("c", 1): SERIES[20:70] - 30}
+    panel |= {start: SERIES[start : start + 40] for start in range(6)}  # enough to share a season
     history = {"a": SERIES, "new": SERIES[-9:]}
     inner = {"pooled": fc.SeriesForecaster(fc.AnalogForecaster(), 6, period=12), "pooled_auto": fc.AutoForecaster(3)}
     return {name: (fc.PooledForecaster(model, random_state=0).fit(panel), history) for name, model in inner.items()}
