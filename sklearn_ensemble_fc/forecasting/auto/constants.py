@@ -33,7 +33,7 @@ EVIDENCE = 3.0  # the power of the costs, for each square root of the number of 
 WANDERING_EVIDENCE = 0.75  # what did well on a wandering series says less about what will
 STRUCTURAL_PRIOR = 6.0  # it is the best single model of short series; other families have about 1
 WANDERING_PRIOR = 24.0  # and it alone follows a moving level
-REGRESSION_PRIOR = 4.0  # the best single model of long series
+REGRESSION_PRIOR = 10.0  # the best single model of long series
 COVARIATE_PRIOR = 12.0  # and by far the best when there are other columns
 TRACES_PRIOR = 4.0  # beyond the regression's reach, real traces have the totals and extremes that others get wrong
 

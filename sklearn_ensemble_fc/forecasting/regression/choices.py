@@ -32,7 +32,7 @@ class Trials:
         fits = {curve: self._fit(replace(design, curve=curve)) for curve in curves}
         curve = min(curves, key=lambda curve: _misfit(fits[curve], curve))
         drifting = self._fit(replace(design, curve=curve, drifts=True))
-        return replace(design, curve=curve, drifts=_drifts(fits[curve], drifting))
+        return replace(design, curve=curve, drifts=_drifts(fits[curve], drifting, bool(design.covariates)))
 
     def gains(self, design: Design) -> dict[Any, float]:
         """Return the share of the held-out error that each of a design's covariates removes, given the others."""
@@ -87,10 +87,12 @@ def _refined_fit(sample: Sample) -> Fit:
     return sample.trial(sample.trial().next_metric())
 
 
-def _drifts(steady: Fit, drifting: Fit) -> bool:
+def _drifts(steady: Fit, drifting: Fit, explained: bool) -> bool:
     """Whether the drifting fit has been clearly better of late. The more the level has wandered, the less is asked."""
     levels = steady.rows.X[:, 0]
     wandering = np.var([levels[fold].mean() for fold in steady.folds]) / (levels.var() + 1e-12)
+    if wandering > 0.5 and not explained:  # held-out stretches lie among the others, which flatters a steady level
+        return True
     margin = DRIFT_MARGIN * ((1 - wandering) ** 2 + np.sqrt(steady.rows.overlap / len(levels)))
     before, after = (np.average(np.abs(fit.errors), weights=drifting.rows.weights) for fit in (steady, drifting))
     return bool(after < (1 - margin) * before - 1e-9)
