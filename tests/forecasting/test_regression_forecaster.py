@@ -159,6 +159,12 @@ def test_a_drifting_level_is_followed_out_of_its_range():
     assert np.abs(np.median(paths, axis=1) - outcomes).mean() < 1.5
 
 
+def test_a_lone_series_that_wanders_always_drifts():
+    for seed in range(4):
+        values = np.repeat([0, 3, -3, 0.0], 40) + np.random.default_rng(seed).normal(size=160)
+        assert RegressionForecaster(6, period=None).fit(values).designs_[0].drifts
+
+
 def test_holidays_are_learned_by_date_and_by_weekday():
     days = pd.date_range("2001-01-01", "2009-12-31")
     fixed, moving = (days.month == 12) & (days.day == 25), (days.month == 11) & (days.day_of_week == 3)

@@ -1,0 +1,55 @@
+"""Weights and calibration, on ensembles whose faults are known."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from sklearn_ensemble_fc.forecasting.auto.validation import Validation, first_cut, scattered
+from sklearn_ensemble_fc.forecasting.auto.weighting import calibrate, weigh
+from sklearn_ensemble_fc.forecasting.support import Support
+from sklearn_ensemble_fc.series.record import Record
+
+NOISE = np.random.default_rng(0).normal(size=4000)
+SHAPE = (1, 100, 32, 20)
+
+
+def plan(values, horizon=20):
+    record = Record(values)
+    return Validation.plan(record, [Support.learn(record)], horizon, first_cut(record, [], horizon), 0)
+
+
+def draws(seed, shape=SHAPE):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def test_paths_that_are_right_at_each_lead_but_wrong_as_a_whole_weigh_less():
+    flat = np.broadcast_to(draws(2, (*SHAPE[:3], 1)), SHAPE)
+    standing = weigh(plan(NOISE), [draws(1), flat], np.ones(2), False)
+    assert_allclose(standing.crps, 1 / np.sqrt(np.pi), rtol=0.05)
+    assert standing.path_crps[1] > 1.15 * standing.path_crps[0]
+    assert standing.weights[0] > 0.9
+
+
+def test_a_family_that_runs_away_gets_nothing_whatever_its_prior():
+    wild = draws(2)
+    wild[:, :, ::2, -1] = 40
+    assert weigh(plan(NOISE), [draws(1), wild], np.array([1, 1e4]), True).weights[1] == 0
+
+
+def test_a_plainly_worse_family_is_not_carried_by_differing():
+    assert weigh(plan(NOISE), [draws(1), draws(2) + 0.8], np.array([1, 1e3]), False).weights[1] == 0
+
+
+def test_calibration_restores_the_dry_days():
+    validation, pool = plan(np.maximum(NOISE, 0)), draws(1) + 0.5
+    (found,) = calibrate(validation, [pool], np.ones(1), False)
+    assert_allclose(np.mean(found.support.spread(pool[0], found.factors) == 0), 0.5, atol=0.04)
+
+
+def test_a_long_horizon_is_validated_on_many_years():
+    origins = plan(np.tile(NOISE, 8), 365).origins
+    assert len(origins) >= 40
+    assert np.ptp(origins) > 30 * 365
+
+
+def test_origins_a_day_apart_do_not_all_fall_on_one_hour():
+    assert len(np.unique(scattered(np.arange(2400), 100) % 24)) == 24
