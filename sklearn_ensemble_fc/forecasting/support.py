@@ -91,16 +91,16 @@ class Tail(Versioned):
     def draw_in(self, paths: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
         """Shorten the tail by the factor, and let members pass the record only by about a part of its length.
 
-        Where the forecast itself lies out there, only the members beyond its median are drawn in.
+        Where the forecast's median is itself in the tail, the record says little, and members are left as they are.
         """
         sign, length = self.sign, OVERSHOOT * abs(self.start - self.record)
         if not length:
             return paths
-        median = sign * np.median(paths, axis=1, keepdims=True)
-        start, record = (sign * np.minimum(sign * edge, median) for edge in (self.start, self.record))
-        paths = np.where(sign * paths < sign * start, stretch_about(start, paths, self.factor, *limits), paths)
-        beyond = np.maximum(sign * (record - paths), 0)
-        return np.where(beyond > 0, record - sign * length * np.log1p(beyond / length), paths)
+        usual = sign * np.median(paths, axis=1, keepdims=True) > sign * self.start
+        drawn_in = stretch_about(np.array(self.start), paths, self.factor, *limits)
+        beyond = np.maximum(sign * (self.record - drawn_in), 0)
+        drawn_in = np.where(beyond > 0, self.record - sign * length * np.log1p(beyond / length), drawn_in)
+        return np.where(usual & (sign * paths < sign * self.start), drawn_in, paths)
 
 
 @dataclass(frozen=True, eq=False)

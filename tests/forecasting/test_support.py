@@ -67,6 +67,7 @@ def test_heavy_tails_are_drawn_in_until_records_are_rare():
     assert 0 < np.mean(members.max(axis=2) > values.max()) <= 0.02
     assert 0 < np.mean(members.min(axis=2) < values.min()) <= 0.02
     assert_allclose(members[np.abs(paths) < 2], paths[np.abs(paths) < 2])
+    assert_allclose(Support().with_tails(values, paths).spread(paths + 50, np.ones(30)), paths + 50)
     assert members.max() < values.max() + 2 < paths.max()
     assert [tail.factor for tail in Support().with_tails(values, 0.9 * rng.normal(size=paths.shape)).tails] == [1, 1]
 
