@@ -159,10 +159,11 @@ def test_a_drifting_level_is_followed_out_of_its_range():
     assert np.abs(np.median(paths, axis=1) - outcomes).mean() < 1.5
 
 
-def test_a_lone_series_that_wanders_always_drifts():
+def test_a_lone_series_that_wanders_drifts_unless_told():
     for seed in range(4):
         values = np.repeat([0, 3, -3, 0.0], 40) + np.random.default_rng(seed).normal(size=160)
         assert RegressionForecaster(6, period=None).fit(values).designs_[0].drifts
+    assert not RegressionForecaster(6, period=None, drift=False).fit(values).designs_[0].drifts
 
 
 def test_holidays_are_learned_by_date_and_by_weekday():

@@ -32,6 +32,7 @@ class Family(NamedTuple):
     final: dict[str, Any] | None = None  # settings for the last fit that are too slow to validate with
     covariates: bool = False
     costly: bool = False
+    margin: float = tuned.HOPELESS  # by which it may lose the race and still be validated in full
     refine: Callable[[Any], list[Any]] | None = None  # more settings to try, given the best of those
 
     def view(self, record: Record) -> Record:
@@ -120,7 +121,15 @@ class Candidates:
         )
         iterated = self._windows(polynomials, window, difference=self.wanders)
         analogs = self._windows(best.estimator, best.window, seasonal_dynamics=best.seasonal_dynamics)
-        families = [Family("local polynomial, iterated", [iterated], final={"estimator__gcv_rows": 500}, costly=True)]
+        families = [
+            Family(
+                "local polynomial, iterated",
+                [iterated],
+                final={"estimator__gcv_rows": 500},
+                costly=True,
+                margin=tuned.WORTH_ITS_COST,
+            )
+        ]
         return families if self._block == 1 else [*families, Family("analog, iterated", [analogs])]
 
     def _structural(self) -> list[Family]:
@@ -168,9 +177,11 @@ class Candidates:
         # Far ahead a series' own past says little that the season does not, and a model for each lead is slow.
         if self._rows(1) < 20 or not (covariates or (self._is_long and self.horizon <= tuned.LONGEST_REGRESSION)):
             return []
-        model = RegressionForecaster(self.horizon, period=self.periods, random_state=self.seed)
+        # The first fold may end before the level has been seen to wander.
+        drift: bool | str = True if self.wanders and not covariates else "auto"
+        model = RegressionForecaster(self.horizon, period=self.periods, drift=drift, random_state=self.seed)
         prior = tuned.COVARIATE_PRIOR if covariates else tuned.REGRESSION_PRIOR
-        return [Family("regression, direct", [model], prior, covariates=True)]
+        return [Family("regression, direct", [model], prior, covariates=True, margin=tuned.GAINS_FROM_LENGTH)]
 
     def _climatology(self) -> list[Family]:
         """Return the record's own traces, if the first fold has enough of them at every point of the season."""

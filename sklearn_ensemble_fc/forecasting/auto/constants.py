@@ -23,6 +23,7 @@ POOLING_MEMBERS = 32
 
 # Weights
 HOPELESS = 1.4  # a family that loses the race by this factor never earns a weight, and is not validated further
+GAINS_FROM_LENGTH = 2.0  # the regression may lose by more, since the first fold's short record underrates it
 WORTH_ITS_COST = 1.1  # a costly family must come this close, since it halves the origins and members of all
 PROMISING = 1.03  # analogs that come within this factor of the best earn the costly families a trial,
 BEYOND_CLIMATOLOGY = 0.9  # if they also beat climatology by this factor, since on noise they are just that

@@ -270,11 +270,7 @@ def _real_and_unmended(state: dict[str, Any]) -> dict[str, Any]:
 def _finalists(entries: list[Entry]) -> list[Entry]:
     """Return those with a chance. The first can start from any history, so it is kept for when the others cannot."""
     best = max(min(entry.crps for entry in entries), 1e-7)
-    return entries[:1] + [
-        entry
-        for entry in entries[1:]
-        if entry.crps <= (tuned.WORTH_ITS_COST if entry.family.costly else tuned.HOPELESS) * best
-    ]
+    return entries[:1] + [entry for entry in entries[1:] if entry.crps <= entry.family.margin * best]
 
 
 def _row(entry: Entry, crps: float) -> dict[str, Any]:

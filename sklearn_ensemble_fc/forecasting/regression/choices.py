@@ -25,12 +25,14 @@ class Trials:
     clock: Clock
     horizon: int
 
-    def choose(self, position: int, covariates: list[Covariate]) -> Design:
+    def choose(self, position: int, covariates: list[Covariate], drift: bool | str) -> Design:
         """Return the design for the target at `position`."""
         curves = Curve.candidates(self.table[:, position])
         design = self._screen(Design(position, curves[0], tuple(covariates), len(self.table)))
         fits = {curve: self._fit(replace(design, curve=curve)) for curve in curves}
         curve = min(curves, key=lambda curve: _misfit(fits[curve], curve))
+        if drift != "auto":
+            return replace(design, curve=curve, drifts=bool(drift))
         drifting = self._fit(replace(design, curve=curve, drifts=True))
         return replace(design, curve=curve, drifts=_drifts(fits[curve], drifting, bool(design.covariates)))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._validation import Bounds, Seed, check_bounds, check_count
+from ..._validation import Bounds, Seed, check_bounds, check_choice, check_count
 from ...exceptions import GapError
 from ...kernels.blocks import one_blas_thread
 from ...kernels.gaussian.error_rows import draw_scores, normal_scores
@@ -41,6 +41,8 @@ class RegressionForecaster(Forecaster):
         The column of a frame to forecast. A list gives joint forecasts.
     known : list of names, optional
         Columns that are given over the horizon too. All others are used up to the origin.
+    drift : bool or "auto", default="auto"
+        Whether the level wanders, so that it predicts nothing itself and recent rows weigh more. "auto" tries both.
     bounds : (low, high) or None, default=None
         Physical limits, such as ``(0, None)`` for a flow. None leaves a side open.
     random_state : int, Generator, RandomState or None, default=None
@@ -68,6 +70,7 @@ class RegressionForecaster(Forecaster):
         period: Any = "auto",
         target: Any = None,
         known: Any = None,
+        drift: bool | str = "auto",
         bounds: Bounds = None,
         random_state: Seed = None,
     ) -> None:
@@ -75,11 +78,13 @@ class RegressionForecaster(Forecaster):
         self.period = period
         self.target = target
         self.known = known
+        self.drift = drift
         self.bounds = bounds
         self.random_state = random_state
 
     def _fit(self, record: Record) -> None:
         self.horizon_ = check_count(self.horizon, "horizon")
+        check_choice(self.drift, "drift", (False, True, "auto"))
         counts = np.count_nonzero(~np.isnan(record.table("target")), axis=0)
         if counts.min() < FEWEST_VALUES:
             raise ValueError(
@@ -93,7 +98,8 @@ class RegressionForecaster(Forecaster):
         covariates = [Covariate.learn(position, column) for position, column in enumerate(record.having(*ROLES))]
         self.designs_, self.bands_, errors = [], [], []
         for position in range(len(counts)):
-            design = trials.choose(position, [other for other in covariates if other and other.position != position])
+            others = [other for other in covariates if other and other.position != position]
+            design = trials.choose(position, others, self.drift)
             predictors = Predictors(design, trials.table, trials.clock)
             self.designs_.append(design)
             self.bands_.append(extend_bands([], predictors, self.horizon_))
