@@ -77,12 +77,14 @@ def place_in_season(calendar: Calendar, period: float, steps: np.ndarray) -> tup
 def slice_by_labels(index: Any, key: Any) -> slice:
     """Turn a label, or a slice with labels at either end, into positions. A label takes in all that it names."""
     key = key if isinstance(key, slice) else slice(key, key)
-    start, stop = key.start, key.stop
+    start, stop, labels = key.start, key.stop, _as_index(index)
+    if labels.dtype.kind == "M" and not 1677 < labels.year.min() <= labels.year.max() < 2262:
+        labels = labels.tz_localize(None).to_period("us")  # pandas looks text up among dates in nanoseconds
     try:
         if is_label(start):
-            start = _as_index(index).slice_locs(_as_bound(start), None)[0]
+            start = labels.slice_locs(_as_bound(start), None)[0]
         if is_label(stop):
-            stop = _as_index(index).slice_locs(None, _as_bound(stop))[1]
+            stop = labels.slice_locs(None, _as_bound(stop))[1]
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"{key.start!r} to {key.stop!r} cannot be found among labels that run from {show(index[0])} to "

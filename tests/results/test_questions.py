@@ -60,6 +60,13 @@ def test_every_kind_of_date_slices_and_groups(index):
     assert forecast.aggregate("sum", "QS-DEC").members.tolist() == [[9]]
 
 
+@pytest.mark.parametrize("year", [1210, 2500])
+def test_dates_beyond_the_range_of_nanoseconds_slice(year):
+    forecast = Forecast([np.arange(6)], pd.DatetimeIndex(np.arange(f"{year}-01", f"{year}-07", dtype="M8[M]")))
+    assert forecast[f"{year}-02" : f"{year}-04"].members.tolist() == [[1, 2, 3]]
+    assert forecast[forecast.index[4] :].aggregate("sum").members.tolist() == [[9]]
+
+
 def test_periods_are_grouped_into_periods():
     quarters = Forecast([np.arange(6)], pd.period_range("2020-02", periods=6, freq="M")).aggregate("max", "Q")
     assert (list(quarters.index), quarters.members.tolist()) == ([pd.Period("2020Q2")], [[4]])
