@@ -170,6 +170,14 @@ def test_unambiguous_dates_are_read(index):
     assert forecaster().fit(pd.Series(VALUES, index)).forecast(1).index[0] == datetime.datetime(2005, 1, 1)
 
 
+@pytest.mark.parametrize(("offset", "decimals"), [(0, 2), (0, 12), (1 / 24, 3), (0.005, 12)])
+def test_decimal_years_are_continued_alike_from_any_start(offset, decimals):
+    series = pd.Series(VALUES, (1950 + offset + np.arange(60) / 12).round(decimals))
+    for start in (0, 1, 5):
+        index = forecaster().fit(series.iloc[start:]).forecast(2).index
+        assert_allclose(index - 1955 - offset, [0, 1 / 12], atol=1e-9)
+
+
 def test_less_common_calendars():
     ends = pd.date_range("2000-01-01", periods=62, freq="BME")
     assert list(forecaster().fit(pd.Series(VALUES, list(ends[:60]))).forecast(2).index) == list(ends[60:])

@@ -81,10 +81,20 @@ def _candidates(labels: Any) -> Iterator[Calendar]:
     elif (np.asarray(labels) % 1 == 0).all():
         yield Integers()
     else:
-        gaps = np.diff(labels) if len(labels) > 1 else np.ones(1)
-        per_unit = np.maximum((gaps / np.median(gaps)).round(), 1).sum() / gaps.sum()
-        for rate in (max(1, round(per_unit)), per_unit):
-            yield Fractions(start=float(labels[0]), per_unit=float(rate))
+        yield from _fractions(np.asarray(labels))
+
+
+def _fractions(numbers: np.ndarray) -> Iterator[Calendar]:
+    """Where they can, ticks count from zero, so that two series of the same months have one calendar."""
+    gaps = np.diff(numbers) if len(numbers) > 1 else np.ones(1)
+    per_unit = np.maximum((gaps / np.median(gaps)).round(), 1).sum() / gaps.sum()
+    whole = float(max(1, round(per_unit)))
+    for within in (0, 0.5):  # the start of each month, or its middle
+        misses = (numbers * whole - within + 0.5) % 1 - 0.5
+        if abs(misses.mean()) <= misses.std() + 1e-6:  # as from rounding, and not an offset that they share
+            yield Fractions(start=within / whole, per_unit=whole)
+    for rate in (whole, float(per_unit)):
+        yield Fractions(start=float(numbers[0]), per_unit=rate)
 
 
 def _date_candidates(dates: Any) -> Iterator[Calendar]:
