@@ -4,8 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .calendars import Calendar
+from .calendars import YEAR, Calendar, plain_times
 from .record import Record
+
+DAY_SECONDS = 86_400
 
 
 def instants(record: Record, steps: np.ndarray) -> np.ndarray:
@@ -34,5 +36,8 @@ def _instants(calendar: Calendar, steps: np.ndarray) -> np.ndarray:
     labels = calendar.labels(steps)
     if calendar.kind == "number":
         return np.asarray(labels, dtype=float)
-    times = labels.to_timestamp() if calendar.kind == "period" else labels
-    return times.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit))
+    if calendar.kind == "period":
+        return plain_times(labels).astype(np.int64) / 1e6
+    if calendar.kind not in ("date", "duration"):  # a climate model's years keep pace with real ones, if not its days
+        return (plain_times(labels) - 1970) * YEAR * DAY_SECONDS
+    return labels.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, labels.unit))

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from sklearn_ensemble_fc.series.reading import read_series
 from sklearn_ensemble_fc.series.timeline import cut_before, instants
@@ -19,6 +20,8 @@ def record_on(index):
         (pd.date_range("2000-03-01", periods=12, freq="h", tz="Asia/Tokyo"), 9),
         (pd.date_range("2001-01-01", periods=12, freq="MS"), 0),
         (pd.date_range("1990-01-01", periods=12, freq="MS"), 12),
+        (pd.period_range("1200", periods=900, freq="Y"), 801),
+        (xr.date_range("1999-12-15", periods=12, freq="30D", calendar="360_day"), 3),
     ],
 )
 def test_one_instant_cuts_series_on_any_calendar(index, expected):
