@@ -58,8 +58,7 @@ def _agreement(record: Record, training: Record, shift: int) -> float:
 def start_of(record: Record, training: Record) -> int:
     """Return the step of the training series' calendar on which a dated record starts."""
     calendar = training.calendar
-    shift = (record.calendar.first - calendar.first) // calendar.stride
-    if record.calendar == calendar.shifted(shift):
+    if (shift := _shift_between(record.calendar, calendar)) is not None:
         return shift
     steps, valid = calendar.locate(calendar.conform(record.index))
     if not valid.all() or (np.diff(steps) != 1).any():
@@ -70,6 +69,32 @@ def start_of(record: Record, training: Record) -> int:
             f"({', '.join(map(show, training.part(0, 3).index))}, ...). Give both the same spacing and kind of index."
         )
     return int(steps[0])
+
+
+def _shift_between(later: Calendar, calendar: Calendar) -> int | None:
+    """Return how many steps after `calendar` another starts, or None if they differ in more than that."""
+    shift = (later.first - calendar.first) // calendar.stride
+    return shift if later == calendar.shifted(shift) else None
+
+
+def on_calendar_of(record: Record, reference: Record) -> Record:
+    """Move a record to the calendar of another, if its dates lie on that with no more gaps than on their own.
+
+    A few dates cannot show that weekends are closed, and one or two cannot show their spacing at all.
+    """
+    own, calendar = record.calendar, reference.calendar
+    if not (record.dated and reference.dated) or _shift_between(own, calendar) is not None:
+        return record
+    table = record.table("target", "past", "known")
+    rows = np.union1d(np.flatnonzero(~np.isnan(table).all(axis=1)), [0, len(record) - 1])
+    steps, valid = calendar.locate(own.labels(rows))
+    unchanged = valid.all() and own.zone == calendar.zone and (calendar.labels(steps) == own.labels(rows)).all()
+    if not (valid.all() if len(record) <= 2 else unchanged and np.ptp(steps) < len(record)):
+        return record
+    placed = replace(record.part(0, 0), calendar=calendar.shifted(int(steps[0]))).padded(np.ptp(steps) + 1)
+    for column, values in zip(placed.having("target", "past", "known"), table.T):
+        column.values[steps - steps[0]] = values[rows]
+    return placed
 
 
 def find_origins(origins: Any, record: Record) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._by_name import named_seed
 from ..._parallel import run_tasks
 from ...kernels.blocks import spread_evenly
-from ...series.alignment import start_of
+from ...series.alignment import on_calendar_of, start_of
 from ...series.calendars import Calendar
 from ...series.record import Column, Record
 from ...series.windows import ROLES
@@ -105,7 +105,7 @@ def conformed(record: Record, pattern: Record) -> Record:
     if _roles(record) != _roles(pattern):
         got, wanted = ([name for name, _ in _roles(one)] for one in (record, pattern))
         raise ValueError(f"It has the further columns {got}, but the other series have {wanted}. Give all the same.")
-    record = _on_calendar_of(record, pattern)
+    record = on_calendar_of(record, pattern)
     if not record.columns:
         return record
     own = {(column.name, column.category): column for column in record.columns}
@@ -119,19 +119,6 @@ def conformed(record: Record, pattern: Record) -> Record:
 
 def _roles(record: Record) -> list[tuple[Any, str]]:
     return list(dict.fromkeys((column.name, column.role) for column in record.columns))
-
-
-def _on_calendar_of(record: Record, reference: Record) -> Record:
-    """Give one or two dates, which cannot show their own spacing, that of the reference if they lie on it."""
-    if len(record) > 2 or not (record.dated and reference.dated):
-        return record
-    steps, valid = reference.calendar.locate(record.index)
-    if not valid.all():
-        return record
-    placed = replace(record.part(0, 0), calendar=reference.calendar.shifted(int(steps[0]))).padded(np.ptp(steps) + 1)
-    for column, given in zip(placed.having(*ROLES), record.having(*ROLES)):
-        column.values[steps - steps[0]] = given.values
-    return placed
 
 
 def with_past(history: Record, training: Record | None) -> Record:

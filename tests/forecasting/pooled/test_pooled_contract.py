@@ -6,6 +6,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -189,6 +190,46 @@ def test_one_or_two_dates_take_the_spacing_of_the_panel(months):
     model = clone(QUICK).fit(data | young)
     for found in (model.forecast(2), model.forecast(2, young)):
         assert list(found["young"].index) == list(pd.to_datetime(["2001-06", "2001-07"]))
+
+
+@pytest.mark.parametrize("inner", INNER)
+@pytest.mark.parametrize(
+    "index",
+    [
+        xr.date_range("0001", periods=44, freq="QS", calendar="360_day"),
+        pd.Index(1990 + np.arange(44) / 4),
+        pd.Index(1990.125 + np.arange(44) / 4),
+        pd.period_range("1200", periods=44, freq="Q"),
+        pd.DatetimeIndex(list(pd.date_range("2000", periods=44, freq="BQE"))),
+    ],
+    ids=["360 days", "decimal years", "their middles", "old periods", "business quarters"],
+)
+def test_series_that_start_apart_share_the_season_on_any_calendar(inner, index):
+    rng, steps = np.random.default_rng(0), np.arange(40)
+    data = {k: pd.Series(SHAPE[steps % 4] + rng.normal(0, 0.02, 40), index[:40]).iloc[k:] for k in range(6)}
+    model = PooledForecaster(INNER[inner], random_state=0).fit(data)
+    forecasts = forecast(model, data | {"new": 7 * data[0].iloc[-3:]})
+    assert_allclose(forecasts["new"].median(), 7 * SHAPE, rtol=0.1)
+    assert list(forecasts.total().index) == list(index[40:])
+
+
+@pytest.mark.parametrize("first", [54, 55, 57])
+def test_a_few_weekdays_take_the_closed_weekends_of_the_panel(first):
+    days = pd.DatetimeIndex(list(pd.bdate_range("2021-01-04", periods=62)))
+    data = dict(pd.DataFrame(np.random.default_rng(0).normal(10, 1, (60, 3)), days[:60]).items())
+    young = {"young": data[0].iloc[first:]}
+    model = clone(QUICK).fit(data | young)
+    for found in (model.forecast(2), model.forecast(2, young)):
+        assert list(found["young"].index) == list(days[60:])
+
+
+def test_a_coarser_series_or_one_in_another_zone_keeps_its_calendar():
+    values, hours = np.random.default_rng(0).normal(10, 1, 60), pd.date_range("2021", periods=60, freq="h", tz="UTC")
+    data = {"fine": pd.Series(values, hours)}
+    data |= {"coarse": data["fine"].iloc[::2], "east": data["fine"].iloc[9:].tz_convert("Asia/Tokyo")}
+    found = clone(QUICK).fit(data).forecast(2)
+    assert np.diff(found["coarse"].index) == pd.Timedelta(hours=2)
+    assert str(found["east"].index.tz) == "Asia/Tokyo"
 
 
 def test_a_series_left_out_of_the_fit_stays_among_the_errors():
