@@ -20,7 +20,7 @@ from .results.past import Past
 from .series.alignment import align, is_labelled
 from .series.calendars import label_kind, show
 from .series.reading import read_series
-from .series.tables import is_pandas
+from .series.tables import is_frame, is_pandas
 
 __all__ = [
     "brier",
@@ -181,7 +181,7 @@ def _event(y_true: Any, members: Any, threshold: Any) -> tuple[np.ndarray, np.nd
 
 def _by_date(y_true: Any, members: Any) -> Any:
     """Put labelled outcomes in the order of a forecast's leads, or of the dated rows of a frame of members."""
-    if isinstance(members, Forecast) and is_labelled(y_true):
+    if isinstance(members, Forecast) and (is_labelled(y_true) or is_frame(y_true)):
         outcomes, index = members._setting.outcomes(y_true, members.index, exact=True), members.index
     elif is_pandas(members) and is_pandas(y_true) and "number" not in map(label_kind, (members.index, y_true.index)):
         outcomes, index = align(y_true, members.index), members.index

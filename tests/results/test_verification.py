@@ -297,6 +297,12 @@ def test_outcomes_are_taken_in_order_when_the_forecast_has_no_dates():
             metrics.crps(SEA, forecast)
 
 
+def test_an_undated_frame_gives_the_column_that_was_forecast():
+    frame = pd.DataFrame({"kind": "a", "sea": SEA.to_numpy()[:66]})
+    forecast = fc.ClimatologyForecaster(12, target="sea").fit(frame[["sea"]][:60]).forecast(6)
+    assert metrics.crps(frame, forecast) == metrics.crps(SEA.to_numpy()[60:66], forecast)
+
+
 def test_a_frame_of_members_is_matched_by_date():
     members = pd.DataFrame(MEMBERS[0].T, SEA.index[100:106])
     assert metrics.crps(SEA[::-1], members) == metrics.crps(SEA.to_numpy()[100:106], MEMBERS[0].T)
