@@ -89,7 +89,7 @@ def spread_factors(
     trials = (stretch_about(median, paths, factor, low, high) for factor in FACTORS)
     losses = np.array([np.nansum(crps_values(outcomes, trial, fair=True), axis=0) for trial in trials])
     typical = losses.mean(axis=0)
-    varies = np.ptp(losses, axis=0) > 1e-6 * typical
+    varies = (np.ptp(losses, axis=0) > 1e-6 * typical) & (typical > 0)  # a fair CRPS can be zero but for rounding
     if not varies.any():
         return np.ones(len(leads))
     nearness = np.exp(-0.5 * ((scored[varies, None] - leads) / (len(leads) / 3)) ** 2)

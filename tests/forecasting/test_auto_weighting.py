@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from sklearn_ensemble_fc.forecasting.auto.validation import Validation, first_cut, scattered
 from sklearn_ensemble_fc.forecasting.auto.weighting import calibrate, weigh
 from sklearn_ensemble_fc.forecasting.support import Support
+from sklearn_ensemble_fc.kernels import pooling
 from sklearn_ensemble_fc.series.record import Record
 
 NOISE = np.random.default_rng(0).normal(size=4000)
@@ -53,3 +54,17 @@ def test_a_long_horizon_is_validated_on_many_years():
 
 def test_origins_a_day_apart_do_not_all_fall_on_one_hour():
     assert len(np.unique(scattered(np.arange(2400), 100) % 24)) == 24
+
+
+def test_a_lead_that_scores_zero_but_for_rounding_does_not_set_the_spread(monkeypatch):
+    rng = np.random.default_rng(0)
+    paths, outcomes = rng.normal(size=(400, 30, 2)), 1.8 * rng.normal(size=(400, 2))
+    scores, signs = pooling.crps_values, iter([1, -1] * 8 + [0])
+
+    def rounded(*arguments, **options):
+        values = scores(*arguments, **options)
+        values[:, 0] = 2.0**-60 * next(signs)
+        return values
+
+    monkeypatch.setattr(pooling, "crps_values", rounded)
+    assert_allclose(pooling.spread_factors(paths, outcomes, 1e4), 1.8, rtol=0.2)
