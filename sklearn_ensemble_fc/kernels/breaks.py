@@ -13,6 +13,8 @@ LASTED = 3  # values at a new level that make it a shift
 LASTS_IF_WANDERING = 0.8
 MOST_BREAKS = 3
 MOST_STILL = 0.2  # a record with more steps of no change moves by jumps alone, as sales or rain do
+FAR_BEYOND = 3.0  # times the size that nine changes in ten stay below
+DROWNING = 0.3  # the share of the changes' energy from which jumps can hide a season
 
 
 class Breaks(NamedTuple):
@@ -34,7 +36,7 @@ def find_breaks(values: np.ndarray) -> Breaks:
     if len(observed) < 12:
         return found
     mended = interpolate_gaps(values[: observed[-1] + 1])
-    if np.mean(np.abs(np.diff(mended)) <= 1e-9 * mended.std()) > MOST_STILL:
+    if moves_by_jumps(mended):
         return found
     for _ in range(MOST_BREAKS):
         jump = _unprecedented(mended)
@@ -48,6 +50,25 @@ def find_breaks(values: np.ndarray) -> Breaks:
         elif stop == len(mended):
             found = found._replace(pending=found.pending + size, chance=_chance_of_lasting(mended, stop - start))
     return found
+
+
+def moves_by_jumps(values: np.ndarray) -> bool:
+    """Whether a series so often stands still that a jump is its way of moving, and no outlier."""
+    return bool(np.mean(np.abs(np.diff(values)) <= 1e-9 * values.std()) > MOST_STILL)
+
+
+def with_short_jumps(values: np.ndarray) -> np.ndarray | None:
+    """Cut short the changes far beyond the rest, as at an outlier or a shift. Return None if they are slight."""
+    observed = np.flatnonzero(~np.isnan(values))
+    changes = np.diff(values[observed])
+    changes -= np.median(changes)
+    usual = np.quantile(np.abs(changes), 0.9)
+    excess = np.where(np.abs(changes) > FAR_BEYOND * usual, changes - np.sign(changes) * usual, 0)
+    if not usual or excess @ excess < DROWNING * (changes @ changes):
+        return None
+    shortened = values.copy()
+    shortened[observed[1:]] -= excess.cumsum()
+    return shortened
 
 
 def _chance_of_lasting(values: np.ndarray, count: int) -> float:

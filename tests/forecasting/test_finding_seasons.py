@@ -55,6 +55,13 @@ def test_each_season_must_add_to_the_others(series, periods):
     assert find_periods(read_series(series)) == pytest.approx(periods)
 
 
+@pytest.mark.parametrize(("steps", "size"), [(slice(-1, None), 800), (slice(40, 41), -100), (slice(-20, None), 900)])
+def test_an_outlier_or_a_shift_does_not_drown_a_season(steps, size):
+    values = 100 + 10 * np.sin(np.arange(72) * np.pi / 6) + np.random.default_rng(0).normal(0, 2, 72)
+    values[steps] += size
+    assert find_periods(read_series(values)) == [12]
+
+
 def test_red_noise_rarely_has_a_season():
     found = [find_periods(read_series(dated(lfilter([1], [1, -0.8], noise(900, seed)), "D"))) for seed in range(60)]
     assert np.mean([bool(periods) for periods in found]) < 0.12
