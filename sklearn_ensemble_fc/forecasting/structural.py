@@ -7,6 +7,8 @@ import numpy as np
 from .._saving import from_format_1
 from .._validation import Bounds, Seed, check_bounds, make_rng
 from ..exceptions import GapError
+from ..kernels.breaks import moves_by_jumps
+from ..kernels.gaussian.outliers import UNMENDED_EVERY, precision_at, pull_in
 from ..kernels.gaussian.structural import StructuralModel, continue_changes, factor_changes, sample_parameters
 from ..series.record import Record
 from ..series.seasons import Season, check_periods
@@ -25,6 +27,7 @@ class StructuralForecaster(Forecaster):
 
     A window regression needs many values for each lag. This has seven parameters and three for each season, and
     averages over `n_sets` draws from their posterior, so it works on a few dozen values. It conditions around gaps.
+    If `robust`, it is fitted with the worst outliers pulled in, and most members follow from those values too.
     """
 
     def __init__(
@@ -33,6 +36,7 @@ class StructuralForecaster(Forecaster):
         period: Any = None,
         log: bool | str = False,
         seasonal_spread: bool = False,
+        robust: bool = False,
         n_sweeps: int = 6,
         n_sets: int = 16,
         bounds: Bounds = None,
@@ -41,6 +45,7 @@ class StructuralForecaster(Forecaster):
         self.period = period
         self.log = log
         self.seasonal_spread = seasonal_spread
+        self.robust = robust
         self.n_sweeps = n_sweeps
         self.n_sets = n_sets
         self.bounds = bounds
@@ -58,6 +63,8 @@ class StructuralForecaster(Forecaster):
         (recent,) = self._recents(record, 0, np.array([len(record)]))
         rng = make_rng(self.random_state)
         self.parameters_ = sample_parameters(recent, self.modelled_periods_, self.n_sweeps, self.n_sets, rng)
+        if self.robust and not np.array_equal(mended := self._mended([recent])[0], recent, equal_nan=True):
+            self.parameters_ = sample_parameters(mended, self.modelled_periods_, self.n_sweeps, self.n_sets, rng)
 
     def _removes(self, record: Record, period: float) -> bool:
         """Whether to take a season's fixed cycle out first, and leave the model only the way that it changes.
@@ -79,6 +86,20 @@ class StructuralForecaster(Forecaster):
         adjusted = self.adjustment_.apply(history.values[steps], steps + shift)
         return [adjusted[start:origin] for start, origin in zip(starts - steps[0], origins - steps[0])]
 
+    def _mended(self, recents: list[np.ndarray]) -> list[np.ndarray]:
+        """Return each stretch with its outliers pulled in, as the mean of the parameters sees them."""
+        model = StructuralModel(max(map(len, recents)), self.modelled_periods_)
+        (variogram,) = model.variograms(self.parameters_.mean(axis=0, keepdims=True))
+        mended, times = [recent.copy() for recent in recents], np.arange(0)
+        for values in mended:
+            observed = np.flatnonzero(~np.isnan(values))
+            if moves_by_jumps(values[observed]):
+                continue
+            if not np.array_equal(observed, times):  # in a long record with no gaps, all origins share one
+                times, precision = observed, precision_at(variogram, observed)
+            values[observed] = pull_in(values[observed], precision)
+        return mended
+
     def _paths(
         self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
     ) -> np.ndarray:
@@ -86,7 +107,10 @@ class StructuralForecaster(Forecaster):
             earlier = np.append(self.series_.values, np.full(self.memory_, np.nan))[:shift]
             history, origins, shift = Record(np.append(earlier, history.values)), origins + shift, 0
         recents = self._recents(history, shift, origins)
-        paths = self._continue(recents, horizon, n_members, rng)
+        n_unmended = n_members // UNMENDED_EVERY if self.robust else n_members
+        paths = self._continue(recents, horizon, n_unmended, rng)
+        if self.robust:
+            paths = np.hstack([self._continue(self._mended(recents), horizon, n_members - n_unmended, rng), paths])
         extremes = np.array([[np.fmin.reduce(recent), np.fmax.reduce(recent)] for recent in recents])
         contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
         steps = origins[:, None, None] + np.arange(horizon) + shift

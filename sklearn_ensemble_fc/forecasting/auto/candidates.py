@@ -139,7 +139,7 @@ class Candidates:
         prior = (tuned.WANDERING_PRIOR if self.wanders else tuned.STRUCTURAL_PRIOR) / len(logs)
         quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
         quick["seasonal_spread"] = self._is_long and not self.wanders
-        final = {"n_sweeps": 6, "n_sets": 16}
+        final = {"n_sweeps": 6, "n_sets": 16, "robust": True}
         return [Family(name, [StructuralForecaster(log=log, **quick)], prior, final) for name, log in logs.items()]
 
     def _gaussian(self) -> list[Family]:

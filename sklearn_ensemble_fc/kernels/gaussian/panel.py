@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from ..linalg import interpolate_gaps
 from ..logarithm import soft_exp, soft_log
+from .outliers import UNMENDED_EVERY, precision_at, pull_in
 from .structural import StructuralModel, continue_changes, factor_changes
 
 ROUGH_SETS = 128  # are enough to find where the others should lie, and which values are outliers
@@ -21,10 +22,7 @@ CYCLE_PRIOR = {"cycle": (-2.0, 2.5), "cycle_length": (1.8, 0.5)}  # logarithms; 
 PRIOR_SERIES = 20  # the usual prior counts for this many series,
 USUAL_SHARE = 0.3  # and keeps this share of the spread of the sets, for a series unlike the rest
 TEMPER = 0.5  # the model is only roughly right, so its likelihood counts for this much
-OUTLIER = 2.5  # deviations from what the other values imply
-MOST_OUTLIERS = 3
-DRASTIC = 2 / 3  # where mending leaves less of the range than this, the outliers may last or come again,
-UNMENDED_EVERY = 4  # so one member in this many takes them as they are
+DRASTIC = 2 / 3  # where mending leaves less of the range than this, some members go without it
 
 
 class CyclicModel(StructuralModel):
@@ -119,21 +117,12 @@ def log_likelihoods(series: list[np.ndarray], sets: np.ndarray, periods: Sequenc
 
 def mend(values: np.ndarray, variogram: np.ndarray, strength: float) -> np.ndarray:
     """Fill the gaps with their conditional means, and pull the worst outliers most of the way towards theirs."""
-    whitener = lapack.dtrtri(factor_changes(variogram, np.arange(len(values))), lower=True)[0]
-    of_values = np.diff(whitener, axis=1, prepend=0, append=0)
-    precision, gaps = of_values.T @ of_values, np.isnan(values)
+    precision, gaps = precision_at(variogram, np.arange(len(values))), np.isnan(values)
     bent = np.nan_to_num(bend(values, strength))
     if gaps.any():
         filling = np.linalg.solve(precision[np.ix_(gaps, gaps)], precision[np.ix_(gaps, ~gaps)])
         bent[gaps] = -filling @ bent[~gaps]
-    sharpness = np.sqrt(precision.diagonal())
-    for _ in range(MOST_OUTLIERS):
-        surprises = precision @ bent / sharpness  # of each value, given all the others
-        worst, limit = np.abs(surprises).round(9).argmax(), OUTLIER * 1.25 * np.abs(surprises[~gaps]).mean()
-        if abs(surprises[worst]) <= limit:
-            break
-        bent[worst] -= (surprises[worst] - 0.7 * np.copysign(limit, surprises[worst])) / sharpness[worst]
-    return unbend(bent, strength)
+    return unbend(pull_in(bent, precision, ~gaps), strength)
 
 
 def to_unit(values: np.ndarray) -> tuple[np.ndarray, float, float]:
