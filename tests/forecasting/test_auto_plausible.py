@@ -80,7 +80,27 @@ def test_a_last_outlier_is_doubted_and_never_amplified():
     first = auto(series, 4).forecast().members[:, 0]
     assert abs(np.median(first)) < 15
     assert 0.1 < np.mean(first > 100) < 0.3
-    assert first.max() < 230
+    assert first.max() < 206
+
+
+def test_several_outliers_neither_hide_the_season_nor_set_the_spread():
+    rng, months = np.random.default_rng(0), np.arange(132)
+    truth = 100 + 0.2 * months + 10 * np.sin(months * np.pi / 6)
+    values = truth[:120] + rng.normal(0, 3, 120)
+    values[[31, 76, 104]] += [150, -90, 120]
+    model = fc.AutoForecaster(12, random_state=0).fit(values)
+    low, high = model.forecast().interval(0.5)
+    assert model.periods_ == [12]
+    assert np.abs(model.forecast().median() - truth[120:]).max() < 5
+    assert (high - low).mean() < 12  # the noise alone gives 4, and the outliers' variance 27
+
+
+@pytest.mark.parametrize("fitted", [80, 118])
+def test_a_series_that_has_stopped_mostly_stays_at_zero(fitted):
+    sales = np.r_[150 + 20 * np.sin(np.arange(100) * np.pi / 6) + np.random.default_rng(0).normal(0, 3, 100), [0] * 18]
+    stopped = fc.AutoForecaster(12, random_state=0).fit(sales[:fitted]).forecast(history=sales).members == 0
+    assert (stopped.mean(axis=0) > 18 / (18 + np.arange(1, 13)) - 0.06).all()
+    assert not stopped.all()
 
 
 def test_zeros_before_a_launch_play_no_part():

@@ -11,6 +11,7 @@ from ..._saving import from_format_1
 from ..._validation import Bounds, Seed, check_bounds, check_choice, check_count, draw_seed, make_rng
 from ...exceptions import RunawayWarning
 from ...kernels import pooling
+from ...kernels.breaks import Breaks
 from ...series.record import Record
 from ..adjustment import each_target
 from ..base import Forecaster
@@ -20,7 +21,7 @@ from ..support import Support
 from . import constants as tuned
 from .candidates import ANALOG, CLIMATOLOGY, Candidates, Family, can_forecast, targets_of
 from .gains import column_gains
-from .mending import Mending, find_launch, mended, opened
+from .mending import Mending, find_launch, keep_jump, keep_stopped, mended, opened
 from .summary import describe, summarize
 from .validation import Entry, Validation, first_cut
 from .weighting import calibrate, weigh
@@ -197,18 +198,30 @@ class AutoForecaster(Forecaster):
         shift -= self.start_
         if self.launched_ and 0 < -shift <= origins.min() - tuned.FEWEST_VALUES:
             history, origins, shift = history.part(-shift, len(history)), origins + shift, 0
-        pool = self._mended_pool(opened(history, self.supports_, shift), shift, origins, horizon, n_members, rng)
+        history = opened(history, self.supports_, shift)
+        found = [] if self.mending_ is None else self.mending_.find(history, shift, origins)
+        pool = self._mended_pool(history, shift, origins, found, horizon, n_members, rng)
         factors = self.spread_factors_.reshape(len(pool), -1).take(np.arange(horizon), axis=1, mode="clip")
         steps = origins[:, None, None] + shift + np.arange(horizon)
         for paths, support, own in zip(pool, self.supports_, factors):
-            paths[:] = support.settle(support.spread(paths, own), steps)
+            paths[:] = support.spread(paths, own)
+            for some, breaks, origin in zip(paths, found, origins):  # after the stretch, which would amplify a jump
+                keep_jump(some, breaks, support, rng)
+                keep_stopped(some, history.values[:origin], support, rng)
+            paths[:] = support.settle(paths, steps)
         return pool[:, :, rng.permutation(n_members)].clip(*check_bounds(self.bounds))
 
     def _mended_pool(
-        self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
+        self,
+        history: Record,
+        shift: int,
+        origins: np.ndarray,
+        found: list[Breaks],
+        horizon: int,
+        n_members: int,
+        rng: np.random.Generator,
     ) -> np.ndarray:
         """Draw from the pool. Each origin that has a break behind it gets a mended history of its own."""
-        found = [] if self.mending_ is None else self.mending_.find(history, shift, origins)
         if not any(breaks.corrections.any() for breaks in found):
             return self._pool(self.weights_, history, shift, origins, horizon, n_members, rng)
         parts = []
@@ -216,8 +229,7 @@ class AutoForecaster(Forecaster):
             # Models fitted before a shift would pull back to the old level. The first has no level of its own.
             unseen = breaks.last_shift + shift >= len(self.estimators_[0].series_) - 2
             weights = np.eye(len(self.weights_))[0] if breaks.last_shift > 0 and unseen else self.weights_
-            paths = self._pool(weights, mended(history, breaks), shift, origin[None], horizon, n_members, rng)
-            parts.append(paths + breaks.pending * (rng.random((n_members, 1)) < breaks.chance))
+            parts.append(self._pool(weights, mended(history, breaks), shift, origin[None], horizon, n_members, rng))
         return np.concatenate(parts, axis=1)
 
     def _pool(

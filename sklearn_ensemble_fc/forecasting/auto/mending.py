@@ -1,4 +1,4 @@
-"""What AutoForecaster's models are spared: the zeros before a launch and in closures, outliers and shifts."""
+"""What AutoForecaster's models are spared: zeros before a launch and in closures, outliers, shifts and stops."""
 
 from dataclasses import dataclass, replace
 
@@ -9,6 +9,8 @@ from ...kernels.breaks import Breaks, find_breaks
 from ...series.record import Record
 from ..adjustment import Adjustment
 from ..support import Support
+
+FEWEST_STOPPED = 3  # fewer zeros are a jump, which may yet be an outlier
 
 
 def find_launch(values: np.ndarray) -> int:
@@ -23,6 +25,23 @@ def find_launch(values: np.ndarray) -> int:
     spells = np.diff(np.flatnonzero(np.diff(later, prepend=False, append=False)))[::2]
     unlikely = ((later.sum() + 1) / (len(later) + 2)) ** count < 1e-3 and count > 2 * spells.max(initial=1)
     return int(observed[count]) if unlikely and len(later) >= 3 and later.mean() < 2 / 3 else 0
+
+
+def keep_jump(paths: np.ndarray, breaks: Breaks, support: Support, rng: np.random.Generator) -> None:
+    """Give a jump that may yet last to its share of `paths` (members, horizon), which were drawn without it."""
+    if breaks.pending:
+        kept = rng.random(len(paths)) < breaks.chance
+        paths[kept] = support.bend(paths[kept] + breaks.pending)
+
+
+def keep_stopped(paths: np.ndarray, history: np.ndarray, support: Support, rng: np.random.Generator) -> None:
+    """If the history ends in zeros that it cannot explain, hold `paths` (members, horizon) at zero for a while.
+
+    Nothing says how far through the stop we are, so one of k steps lasts h more with the chance k / (k + h).
+    """
+    if support.floor.value == 0 and (history[-FEWEST_STOPPED:] == 0).all() and (length := find_launch(history[::-1])):
+        leads = 1 + np.arange(paths.shape[1])
+        paths[rng.random((len(paths), 1)) < length / (length + leads)] = 0
 
 
 def opened(record: Record, supports: list[Support], shift: int = 0) -> Record:
