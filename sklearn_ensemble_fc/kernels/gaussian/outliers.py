@@ -20,13 +20,13 @@ def precision_at(variogram: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 def pull_in(values: np.ndarray, precision: np.ndarray, counted: np.ndarray | slice = slice(None)) -> np.ndarray:
     """Move the worst outliers most of the way towards their conditional means. Those `counted` set the scale."""
-    sharpness, moves = np.sqrt(precision.diagonal()), np.zeros(len(values))
-    for count in range(MOST_OUTLIERS + 1):
-        surprises = precision @ (values - values[0] - moves) / sharpness  # of each value, given all the others
+    values, sharpness, pulled = values.copy(), np.sqrt(precision.diagonal()), set()
+    for _ in range(2 * MOST_OUTLIERS):  # each inflates the scale for the others, and so may need a second pull
+        surprises = precision @ (values - values[0]) / sharpness  # of each value, given all the others
         sizes = np.abs(surprises)
         worst, limit = (sizes / (sizes.max() or 1)).round(9).argmax(), OUTLIER * 1.25 * sizes[counted].mean()
-        if sizes[worst] <= limit or count == MOST_OUTLIERS:
+        pulled.add(worst)
+        if sizes[worst] <= limit or len(pulled) > MOST_OUTLIERS:
             break
-        moves[worst] += surprises[worst] / sharpness[worst]
-    # What they keep is measured last, since one outlier inflates the scale for the next.
-    return values - np.sign(moves) * np.maximum(np.abs(moves) - KEPT * limit / sharpness, 0)
+        values[worst] -= (surprises[worst] - KEPT * np.copysign(limit, surprises[worst])) / sharpness[worst]
+    return values
