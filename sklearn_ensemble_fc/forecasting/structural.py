@@ -20,6 +20,8 @@ MEMORY = 200  # the latest values, on which the model is fitted and conditioned,
 CYCLES = 4  # or this many cycles of a season, if that is more
 LONGEST_PERIOD = 170  # a longer season would make that too slow, and is removed beforehand
 BLOCK = 200
+LONGEST_MENDED = 400  # among more values a few outliers matter little, and take long to find
+ROUGH_SWEEPS = 3  # are enough to tell which values are outliers
 
 
 class StructuralForecaster(Forecaster):
@@ -62,9 +64,14 @@ class StructuralForecaster(Forecaster):
         self.envelope_ = Envelope.around(record.values, self.adjustment_)
         (recent,) = self._recents(record, 0, np.array([len(record)]))
         rng = make_rng(self.random_state)
+        if self._mends:
+            self.parameters_ = sample_parameters(recent, self.modelled_periods_, ROUGH_SWEEPS, self.n_sets, rng)
+            (recent,) = self._mended([recent])
         self.parameters_ = sample_parameters(recent, self.modelled_periods_, self.n_sweeps, self.n_sets, rng)
-        if self.robust and not np.array_equal(mended := self._mended([recent])[0], recent, equal_nan=True):
-            self.parameters_ = sample_parameters(mended, self.modelled_periods_, self.n_sweeps, self.n_sets, rng)
+
+    @property
+    def _mends(self) -> bool:
+        return self.robust and self.memory_ <= LONGEST_MENDED
 
     def _removes(self, record: Record, period: float) -> bool:
         """Whether to take a season's fixed cycle out first, and leave the model only the way that it changes.
@@ -107,9 +114,9 @@ class StructuralForecaster(Forecaster):
             earlier = np.append(self.series_.values, np.full(self.memory_, np.nan))[:shift]
             history, origins, shift = Record(np.append(earlier, history.values)), origins + shift, 0
         recents = self._recents(history, shift, origins)
-        n_unmended = n_members // UNMENDED_EVERY if self.robust else n_members
+        n_unmended = n_members // UNMENDED_EVERY if self._mends else n_members
         paths = self._continue(recents, horizon, n_unmended, rng)
-        if self.robust:
+        if self._mends:
             paths = np.hstack([self._continue(self._mended(recents), horizon, n_members - n_unmended, rng), paths])
         extremes = np.array([[np.fmin.reduce(recent), np.fmax.reduce(recent)] for recent in recents])
         contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
