@@ -1,6 +1,6 @@
 """Ensemble forecasts of time series, as scikit-learn estimators."""
 
-from . import _aliases, datasets, exceptions, metrics
+from . import _compat, datasets, exceptions, metrics
 from ._composite import predict_ensemble
 from .analysis import fill_gaps, red_noise_test
 from .analysis.cadzow import cadzow
@@ -40,7 +40,7 @@ from .workflows.backtest import backtest
 from .workflows.backtest_many import backtest_many
 from .workflows.many import forecast_many
 
-_aliases.install()
+_compat.paths.install()
 
 __version__ = "0.2.0"
 

@@ -1,30 +1,58 @@
-"""The format version of saved objects, and how older formats are brought up to it."""
+"""How objects are saved: under a stable identifier, with a format version, and through migrations when loaded."""
 
 import inspect
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, SupportsIndex, TypeAlias, TypeVar
 
 from ._packing import pack, unpack
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_CACHED = 64
 
-# MIGRATIONS[v] takes a class's name and its state in format v, and returns that state in format v + 1.
-MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {
-    1: lambda name, state: _FROM_FORMAT_1.get(name, dict)(state),
-}
-_FROM_FORMAT_1: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+State: TypeAlias = dict[str, Any]
+Migration: TypeAlias = Callable[[State], State]
+Derived = TypeVar("Derived")
+
+CLASSES: dict[str, type] = {}
+MIGRATIONS: dict[tuple[type, int], Migration] = {}
 
 
-def from_format_1(name: str) -> Callable[[Any], Any]:
-    """Register the function that turns a class's state in format 1 into format 2. It stands beside its class."""
-    return lambda migrate: _FROM_FORMAT_1.setdefault(name, migrate)
+def migration(kind: type, saved_in: int) -> Callable[[Migration], Migration]:
+    """Register the function that brings the state of a class, or of any subclass, from one format to the next."""
+
+    def register(migrate: Migration) -> Migration:
+        if MIGRATIONS.setdefault((kind, saved_in), migrate) is not migrate:
+            raise TypeError(f"{kind.__name__} already has a migration from format {saved_in}.")
+        return migrate
+
+    return register
+
+
+def restore(identifier: str) -> Any:
+    """Return an empty object of the class that a file names. Every saved file calls this, so it can never move."""
+    if identifier not in CLASSES:
+        raise ValueError(f"This {identifier} was saved by a newer sklearn_ensemble_fc. Upgrade the package to load it.")
+    kind: Any = CLASSES[identifier]
+    return kind.__new__(kind)
 
 
 class Versioned:
-    """Stamps pickled state with its format, migrates it on load, and keeps `_cache` and pandas out of the file."""
+    """Stamps pickled state with its format, migrates it on load, and keeps `_cache` and pandas out of the file.
 
-    def _cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
+    A file names one of the package's classes by an identifier, so the class is free to move. That is its name, or
+    `saved_as` once it has been renamed. A user's subclass is named by its own path, as pickle does.
+    """
+
+    def __init_subclass__(cls, saved_as: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.partition(".")[0] == __package__:
+            identifier = saved_as or cls.__name__
+            if CLASSES.get(identifier, cls).__module__ != cls.__module__:
+                raise TypeError(f"Two classes would be saved as {identifier!r}. Give the new one saved_as=.")
+            CLASSES[identifier] = cls
+            cls._saved_as = identifier  # type: ignore[attr-defined]
+
+    def _cached(self, key: Hashable, build: Callable[[], Derived]) -> Derived:
         """Return something derived from fitted state, such as a tree, building it on first use."""
         cache = self.__dict__.setdefault("_cache", {})
         value = cache.get(key)
@@ -37,22 +65,28 @@ class Versioned:
     def _clear_cache(self) -> None:
         self.__dict__["_cache"] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        reduced = super().__reduce_ex__(max(int(protocol), 2))
+        identifier = vars(type(self)).get("_saved_as")
+        return reduced if identifier is None else (restore, (identifier,), *reduced[2:])
+
+    def __getstate__(self) -> State:
         state = {name: pack(value) for name, value in self.__dict__.items() if name != "_cache"}
         return state | {"_format_version": FORMAT_VERSION}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        saved = state.pop("_format_version")
+    def __setstate__(self, state: State) -> None:
+        state = {name: unpack(value) for name, value in state.items()}
+        saved = state.pop("_format_version", 2)  # a few classes bore no stamp up to then
         if saved > FORMAT_VERSION:
             raise ValueError(
                 f"This {type(self).__name__} was saved in format {saved}, by a newer sklearn_ensemble_fc; this one "
                 f"reads formats up to {FORMAT_VERSION}. Upgrade the package to load it."
             )
         for version in range(saved, FORMAT_VERSION):
-            state = MIGRATIONS[version](type(self).__name__, state)
+            for kind in reversed(type(self).__mro__):
+                state = MIGRATIONS.get((kind, version), dict)(state)
         if saved < FORMAT_VERSION and hasattr(self, "get_params"):
             # A parameter added since then takes its default, which must leave the old behaviour as it was.
             parameters = inspect.signature(type(self)).parameters
             state = {name: parameter.default for name, parameter in parameters.items()} | state
-        self.__dict__.update({name: unpack(value) for name, value in state.items()})
+        self.__dict__.update(state)

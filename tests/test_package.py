@@ -11,6 +11,7 @@ import sklearn_ensemble_fc as fc
 
 PACKAGE = Path(fc.__file__).parent
 LAYERS = {
+    "_compat": 9,
     "adapters": 8,
     "workflows": 7,
     "forecasting": 6,
@@ -22,6 +23,7 @@ LAYERS = {
     "series": 1,
     "datasets": 1,
     "kernels": 0,
+    "_saving": 0,  # any layer may hold a class that is saved
 }
 
 
@@ -40,7 +42,7 @@ def test_imports_point_down_and_use_public_names():
     for path in PACKAGE.rglob("*.py"):
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for top, *rest in imports(path):
-            if top == PACKAGE.name and path != PACKAGE / "__init__.py":
+            if top == PACKAGE.name and layer not in ("__init__", "_saving"):
                 assert LAYERS.get(rest[0], 0.5) <= LAYERS.get(layer, 0.5), (path, rest)
             elif top != PACKAGE.name:
                 assert not any(name.startswith("_") for name in rest), (path, rest)

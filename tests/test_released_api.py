@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from released_api import parameters
 
-from sklearn_ensemble_fc import _aliases
+from sklearn_ensemble_fc._compat import paths
 
 RELEASED = [
     pytest.param(entry, id=f"{file.stem}-{name}")
@@ -61,7 +61,7 @@ def test_a_break_is_noticed(new, expected):
     assert breaks(["x", "n=3", "*", "seed=None"], new) == expected
 
 
-@pytest.mark.parametrize("old", _aliases.MOVED)
+@pytest.mark.parametrize("old", paths.MOVED)
 def test_a_moved_module_is_found_by_import_and_by_attribute(old):
     path = f"sklearn_ensemble_fc.{old}"
     assert importlib.import_module(path) is load(path)

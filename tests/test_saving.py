@@ -1,5 +1,6 @@
 import io
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import outputs
 
-from sklearn_ensemble_fc import Forecast, _saving
+from sklearn_ensemble_fc import AnalogForecaster, Forecast, _saving
 
 HERE = Path(__file__).parent
 NEVER_KEPT = ["SearchedForecaster", "_Splittable"]  # they last only as long as a call of backtest or forecast_many
@@ -129,9 +130,29 @@ def test_a_newer_format_is_refused(models, monkeypatch):
             pickle.loads(saved)
 
 
-def test_an_older_format_passes_through_each_migration(models, monkeypatch):
-    saved, version = pickle.dumps(models["analog"]), _saving.FORMAT_VERSION
+class Subclass(AnalogForecaster):
+    """A user's own, under a name that no migration knows."""
+
+
+def test_an_older_format_passes_through_each_migration_of_each_base_class(monkeypatch):
+    saved, version = pickle.dumps(Subclass()), _saving.FORMAT_VERSION
     monkeypatch.setattr(_saving, "FORMAT_VERSION", version + 2)
-    monkeypatch.setitem(_saving.MIGRATIONS, version, lambda name, state: state | {"seen": [name]})
-    monkeypatch.setitem(_saving.MIGRATIONS, version + 1, lambda _, state: state | {"seen": [*state["seen"], "again"]})
-    assert pickle.loads(saved).seen == ["AnalogForecaster", "again"]
+    steps = {
+        (AnalogForecaster, version): lambda state: state | {"seen": ["base"]},
+        (Subclass, version): lambda state: state | {"seen": [*state["seen"], "own"]},
+        (AnalogForecaster, version + 1): lambda state: state | {"seen": [*state["seen"], "again"]},
+    }
+    monkeypatch.setattr(_saving, "MIGRATIONS", steps)
+    loaded = pickle.loads(saved)
+    assert (type(loaded), loaded.seen) == (Subclass, ["base", "own", "again"])
+
+
+def test_a_file_names_no_module_but_the_one_that_restores_it(models):
+    named = set(re.findall(rb"sklearn_ensemble_fc[.\w]*", pickle.dumps(models, protocol=2)))
+    assert named == {b"sklearn_ensemble_fc._saving"}
+
+
+def test_a_class_from_a_later_release_is_refused_by_name(models):
+    saved = pickle.dumps(models["analog"]).replace(b"AnalogForecaster", b"FutureForecaster")
+    with pytest.raises(ValueError, match="FutureForecaster was saved by a newer"):
+        pickle.loads(saved)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._saving import from_format_1
 from .._validation import Seed, check_choice, check_count, check_number, working_bytes
 from ..kernels.blocks import blocks, one_blas_thread
 from ..kernels.local.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
@@ -229,15 +228,3 @@ class AnalogForecaster(EnsembleRegressor):
             return self.targets_[rng.permuted(picks, axis=1)] + levels[:, None]
 
         return draw
-
-
-@from_format_1("AnalogForecaster")
-def _one_variable(state: dict[str, Any]) -> dict[str, Any]:
-    if "states_" not in state:
-        return state
-    n_rows, n_columns = state["states_"].shape
-    return state | {
-        "layout_": RowLayout(state["n_features_in_"]),
-        "scales_": np.ones(n_columns),
-        "phases_": np.empty((n_rows, 0)),
-    }

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg import toeplitz
 from sklearn.utils import Tags
 
-from .._saving import from_format_1
 from .._validation import Seed, all_or_nothing, check_choice, check_count, check_number, check_weights
 from ..kernels.blocks import one_blas_thread
 from ..kernels.gaussian import conditioning
@@ -233,14 +232,6 @@ class GaussianConditionalPredictor(JointNormal):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-@from_format_1("GaussianConditionalPredictor")
-def _no_seasons(state: dict[str, Any]) -> dict[str, Any]:
-    if "coef_" not in state:
-        return state
-    added = {"widening_": 1.0, "trust_": np.ones(len(state["mean_"])), "seasonal_coef_": state["coef_"][None][:0]}
-    return state | added | {"layout_": RowLayout(state["n_features_in_"])}
 
 
 def _moments(

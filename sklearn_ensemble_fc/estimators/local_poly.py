@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._saving import from_format_1
 from .._validation import Seed, check_choice, check_count, check_number, is_count, working_bytes
 from ..kernels.blocks import one_blas_thread, spread_evenly
 from ..kernels.linalg import column_means
@@ -288,12 +287,3 @@ class LocalPolyRegressor(EnsembleRegressor):
         return self._cached(
             "search", lambda: NeighborSearch(self.states_.T[self.residual_rows_], resolution=self.resolution_)
         )
-
-
-@from_format_1("LocalPolyRegressor")
-def _stay_exact(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 never thinned, and knew of one variable."""
-    if "targets_" in state:
-        outputs, rows = state["targets_"].shape
-        state = state | {"n_rows_used_": rows, "target_scales_": np.ones(outputs)}
-    return state | {"max_neighbors": None}

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 
-from .._saving import from_format_1
 from .._scorers import gcv_scorer
 from .._validation import Seed, check_count, check_number
 from ..series.layout import RowLayout, check_layout
@@ -168,8 +167,3 @@ def _targets_alone(Y: np.ndarray, layout: RowLayout) -> np.ndarray:
     """Return the outputs by which settings are scored: those of the targets, with no units if there are several."""
     scales = target_scales(layout, Y)
     return Y[:, : len(scales)] / scales
-
-
-@from_format_1("LocalPolyEnsemble")
-def _stay_exact(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"max_neighbors": None}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._saving import Versioned, from_format_1
+from .._saving import Versioned
 from ..kernels.logarithm import choose_offset, soft_exp, soft_log
 from ..kernels.seasonal.cycles import fit_cycles, fit_seasonal_spread
 from ..series.record import Record
@@ -107,12 +107,6 @@ class Adjustment(Versioned):
             if cycle.spread is not None:
                 spread = cycle.spread[slots] * (1.0 if spread is None else spread)
         return means, spread
-
-
-@from_format_1("Adjustment")
-def _one_counted_cycle(state: dict[str, Any]) -> dict[str, Any]:
-    period, means, spread = state.pop("period"), state.pop("cycle"), state.pop("spread")
-    return state | {"cycles": () if means is None else (Cycle(Season(period), means, spread),)}
 
 
 def each_target(record: Record) -> list[Record]:

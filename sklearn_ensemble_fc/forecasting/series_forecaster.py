@@ -6,12 +6,10 @@ import numpy as np
 
 from .._composite import Unwrapped, frozen_inside
 from .._notices import warn
-from .._saving import from_format_1
 from .._validation import Bounds, Seed, check_bounds, check_choice, check_count, check_ensemble_size
 from ..exceptions import RunawayWarning
 from ..results.analogs import AnalogMatches
 from ..series.columns import with_future
-from ..series.layout import RowLayout
 from ..series.record import Record, Role
 from ..series.seasons import Season, check_periods
 from ..series.windows import ROLES, complete_starts, cut_rows, layout_of, phase_columns, require_rows
@@ -304,11 +302,3 @@ def _warn_of_runaways(share: float) -> None:
         RunawayWarning,
         stacklevel=5,
     )
-
-
-@from_format_1("SeriesForecaster")
-def _one_column(state: dict[str, Any]) -> dict[str, Any]:
-    if "adjustment_" not in state:
-        return state
-    lists = {"adjustments_": [state.pop("adjustment_")], "envelopes_": [state.pop("envelope_")], "seasons_": []}
-    return state | lists | {"layout_": RowLayout(state["window"], state["block"])}

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._saving import from_format_1
 from .._validation import Bounds, Seed, check_bounds, make_rng
 from ..exceptions import GapError
 from ..kernels.breaks import moves_by_jumps
@@ -161,9 +160,3 @@ class StructuralForecaster(Forecaster):
             drawn = continue_changes(factor_changes(variogram, times), np.diff(values), known, shape, rng, self.paired_)
             block[:] = values[:, -1:] + drawn.reshape(block.shape).cumsum(axis=1)
             values = np.hstack([np.broadcast_to(values, (len(paths), values.shape[1])), block])[:, -self.memory_ :]
-
-
-@from_format_1("StructuralForecaster")
-def _one_modelled_period(state: dict[str, Any]) -> dict[str, Any]:
-    periods = check_periods(state.pop("modelled_period_"))
-    return state | {"modelled_periods_": periods, "memory_": 200, "n_sweeps": 6, "paired_": False}

@@ -9,6 +9,7 @@ from scipy.linalg import hankel, solve_triangular
 from scipy.signal import lfilter
 from scipy.sparse.linalg import spsolve
 
+from .._saving import Versioned
 from .linalg import interpolate_gaps
 
 ROUNDING = 1e-10  # a shock below this share of the series' size is rounding
@@ -16,7 +17,7 @@ VALUES_A_WEIGHT = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Autoregression:
+class Autoregression(Versioned):
     """The `weights` start with the oldest value's. `shocks` are the errors left, with the variance of new ones."""
 
     intercept: float

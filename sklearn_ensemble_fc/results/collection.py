@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._saving import Versioned
 from .._validation import check_count, require
 from ..plotting.forecasts import panel_charts
 from ..series.ensembles import ensembles_to_xarray
@@ -16,7 +17,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 MOST_PANELS = 36
 
 
-class Collection(dict[Any, Any]):
+class Collection(Versioned, dict[Any, Any]):
     """A dict of results by series. With several targets to a series, each is a collection by target."""
 
     grid: Grid | None = None  # the coordinates of the field that the series came from

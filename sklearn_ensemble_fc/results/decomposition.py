@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._saving import Versioned, from_format_1
+from .._saving import Versioned
 from .._validation import check_count, require
 from ..kernels.spectra import periodogram
 from ..kernels.ssa.continuation import signal_basis
@@ -134,11 +134,6 @@ class Decomposition(Versioned):
     def __repr__(self) -> str:
         shown = ", ".join(self._titled(4)) + (", ..." if len(self.names) > 4 else "")
         return f"Decomposition({len(self._record)} values, {shown or 'all residual'})"
-
-
-@from_format_1("Decomposition")
-def _without_groups(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"groups": {}}
 
 
 def dated(values: np.ndarray, index: Any, name: Any) -> Any:

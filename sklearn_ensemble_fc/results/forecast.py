@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._notices import warn
-from .._saving import Versioned, from_format_1
+from .._saving import Versioned
 from .._validation import central_levels, check_count, check_levels, require, working_bytes
 from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means
@@ -323,10 +323,3 @@ def _checked(members: Any) -> np.ndarray:
         member, lead = np.argwhere(~np.isfinite(members))[0]
         raise ValueError(f"Member {member} is NaN or infinite at lead {lead}; members must be finite.")
     return members
-
-
-@from_format_1("Forecast")
-def _gather_setting(state: dict[str, Any]) -> dict[str, Any]:
-    """Only the last few values were kept then, which are too few to tell the season's terciles from."""
-    setting = replace(Setting.of(state["index"], state.pop("_history"), []), abridged=True)
-    return state | {"_setting": setting}

@@ -6,10 +6,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._saving import Versioned, from_format_1
+from .._saving import Versioned
 from ..exceptions import GapError
 from .calendars import Calendar
-from .calendars.format_1 import upgrade
 from .grids import Grid
 
 # A target is forecast. A "past" column is seen up to the origin, and a "known" one over the horizon too.
@@ -99,8 +98,3 @@ class Record(Versioned):
                 f"The series has a gap (NaN) at {self.calendar.describe(start + int(gaps.argmax()))}, and {need}. "
                 "Fill it first with fill_gaps(series)."
             )
-
-
-@from_format_1("Record")
-def _with_todays_calendar(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"calendar": upgrade(state["calendar"], state["dated"])}

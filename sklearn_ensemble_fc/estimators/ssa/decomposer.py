@@ -7,7 +7,7 @@ from joblib import cpu_count, effective_n_jobs
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..._saving import Versioned, from_format_1
+from ..._saving import Versioned
 from ..._validation import (
     Seed,
     all_or_nothing,
@@ -334,11 +334,6 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
             )
         check_magnitude(X, "X")
         return X
-
-
-@from_format_1("SSADecomposer")
-def _one_variable(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"channels_": None} if "groups_" in state else state
 
 
 def _read_complete(series: Any) -> Record:

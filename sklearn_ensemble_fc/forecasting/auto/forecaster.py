@@ -7,7 +7,6 @@ from sklearn.base import clone
 
 from ..._notices import silenced, warn
 from ..._parallel import run_tasks
-from ..._saving import from_format_1
 from ..._validation import Bounds, Seed, check_bounds, check_choice, check_count, draw_seed, make_rng
 from ...exceptions import RunawayWarning
 from ...kernels import pooling
@@ -272,11 +271,6 @@ class AutoForecaster(Forecaster):
         """Return a table of what was found and chosen, and how each candidate scored, to print."""
         self._check_fitted()
         return summarize(self)
-
-
-@from_format_1("AutoForecaster")
-def _real_and_unmended(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"supports_": [Support()], "mending_": None, "launched_": False}
 
 
 def _finalists(entries: list[Entry]) -> list[Entry]:

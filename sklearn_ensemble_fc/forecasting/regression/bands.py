@@ -8,7 +8,7 @@ import numpy as np
 from ..._saving import Versioned
 from ...kernels.blocks import spread_evenly
 from ...kernels.gaussian.error_rows import SCORES, count_independent, error_quantiles
-from ...kernels.gaussian.regression import GOLDEN, Fit, Regression, Rows
+from ...kernels.gaussian.regression import GOLDEN, Fit, KernelRegression, Rows
 from .predictors import Predictors
 
 FEWEST_ROWS, MOST_ROWS = 10, 15_000
@@ -28,7 +28,7 @@ class Band(Versioned):
 
     start: int
     stop: int
-    regression: Regression
+    regression: KernelRegression
     quantiles: np.ndarray  # of its errors over their spreads
     error: float  # the mean size of its errors
     change: float  # how far the target moves over these leads, on average

@@ -7,12 +7,14 @@ makes the whole a ridge regression. Its one free size, a, is chosen on held-out 
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from ..._saving import Versioned
 from ..blocks import blocks
 from .relevance import Moments, group_penalties
 
@@ -44,7 +46,8 @@ class Rows(NamedTuple):
         return self.y - self.X[:, 0]
 
 
-class Basis(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class KernelBasis(Versioned):
     """A constant, the standardised predictors, and the kernel at each centre."""
 
     means: np.ndarray
@@ -73,10 +76,11 @@ class Basis(NamedTuple):
         return coef[1 : self.n_linear] + toward_centres @ self.stretch.T
 
 
-class Regression(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class KernelRegression(Versioned):
     """The centre and the spread of an outcome."""
 
-    basis: Basis
+    basis: KernelBasis
     coef: np.ndarray
     spread_coef: np.ndarray  # of the spread's logarithm, on the first terms of the basis
     spread_limits: np.ndarray
@@ -102,7 +106,7 @@ class Fit:
             metric = np.diag(np.sqrt(np.minimum(np.median(linear) / linear, 1)))
         self.metric = metric / np.trace(metric)
         stretch, chosen = _stretch(standard, self.metric), _spread_by_weight(rows.weights, n_centres)
-        self.basis = Basis(means, deviations, stretch, _place(standard[chosen], stretch))
+        self.basis = KernelBasis(means, deviations, stretch, _place(standard[chosen], stretch))
         self.terms = self.basis.terms(rows.X)
         self.kernel = self.terms[chosen, self.basis.n_linear :] + 1e-4 * np.eye(len(chosen))  # centres may coincide
         self.folds = [slice(*ends) for ends in pairwise(np.linspace(0, len(rows.y), FOLDS + 1).astype(int))]
@@ -142,7 +146,7 @@ class Fit:
         outer = trust * outer + (1 - trust) * np.diag(np.diag(outer))
         return (self.metric + outer / max(np.trace(outer), 1e-18)) / 2
 
-    def with_spread(self) -> tuple[Regression, np.ndarray]:
+    def with_spread(self) -> tuple[KernelRegression, np.ndarray]:
         """Regress the size of the held-out errors too. Return the model, and those errors over their spreads."""
         weights, sizes = self.rows.weights, np.abs(self.errors) + 1e-12
         # The floor keeps chance near-hits from ruling the logarithm. It flattens the fit, which a power then undoes.
@@ -155,7 +159,9 @@ class Fit:
         trials = SPREAD_POWERS[:, None] * held_out
         misfits = np.log(np.exp(-trials) @ (weights * sizes)) + trials @ weights / len(weights)  # Laplace's likelihood
         power = SPREAD_POWERS[misfits.argmin()]
-        return Regression(self.basis, self.coef, power * coef, power * limits), self.errors / np.exp(power * held_out)
+        return KernelRegression(self.basis, self.coef, power * coef, power * limits), self.errors / np.exp(
+            power * held_out
+        )
 
 
 def standardise(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

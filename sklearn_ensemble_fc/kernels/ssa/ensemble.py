@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._saving import Versioned
 from ..autoregression import Autoregression, fit_autoregression, run_on
 from .continuation import recurrence, vector_forecast
 from .esprit import esprit_roots, modes
@@ -38,7 +39,7 @@ def basis_of(roots: np.ndarray, window: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class Signal(Versioned):
     """Continues a window's departure from the mean window within a basis, by the "recurrent" or "vector" method."""
 
     basis: np.ndarray
@@ -69,7 +70,7 @@ class Signal:
 
 
 @dataclass(frozen=True, eq=False)
-class SignalAndNoise:
+class SignalAndNoise(Versioned):
     signal: Signal
     noise: Autoregression
 

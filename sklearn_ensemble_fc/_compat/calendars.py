@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .base import Calendar
-from .clocks import Clock
-from .counts import Durations, Fractions, Integers, Periods
-from .dates import WEEKDAYS, Dates, Instants, Months, Offsets, Weeks
+from ..series.calendars.base import Calendar
+from ..series.calendars.clocks import Clock
+from ..series.calendars.counts import Durations, Fractions, Integers, Periods
+from ..series.calendars.dates import WEEKDAYS, Dates, Instants, Months, Offsets, Weeks
 
 
 def upgrade(old: Any, dated: bool) -> Calendar:
