@@ -1,5 +1,6 @@
 """Plain forms for what does not save well: pandas' indexes, and dicts with keys that skops cannot write."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ def pack(value: Any) -> Any:
         return packed if unpack(packed).equals(value) else value
     except (TypeError, ValueError, KeyError):  # such as a frequency with its own holidays, or a home-made time zone
         return value
+
+
+def called_by_skops() -> bool:
+    """Whether the function that asks was called by skops, which offers a dict no other way to say how it is saved."""
+    frame: Any = inspect.currentframe()
+    caller = frame.f_back.f_back
+    return caller is not None and caller.f_globals.get("__name__", "").startswith("skops.")
 
 
 def _describe_index(index: Any) -> dict[str, Any]:

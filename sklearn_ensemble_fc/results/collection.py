@@ -1,30 +1,54 @@
 """The results of several series, by name."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
 
+from .._packing import called_by_skops
 from .._saving import Versioned
 from .._validation import check_count, require
 from ..plotting.forecasts import panel_charts
+from ..series.columns import as_names
 from ..series.ensembles import ensembles_to_xarray
 from ..series.grids import Grid
+from .totals import sum_backtests
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 MOST_PANELS = 36
+WHOLE = "_whole_collection"
 
 
 class Collection(Versioned, dict[Any, Any]):
     """A dict of results by series. With several targets to a series, each is a collection by target."""
 
     grid: Grid | None = None  # the coordinates of the field that the series came from
+    id_columns: Sequence[Any] = ()  # what the parts of a series' name stand for
 
-    def __init__(self, *items: Any, errors: dict[Any, str] | None = None, grid: Grid | None = None) -> None:
+    def __init__(
+        self,
+        *items: Any,
+        errors: dict[Any, str] | None = None,
+        grid: Grid | None = None,
+        id_columns: Sequence[Any] = (),
+    ) -> None:
         super().__init__(*items)
-        self.errors, self.grid = dict(errors or {}), grid
+        self.errors, self.grid, self.id_columns = dict(errors or {}), grid, list(id_columns)
+
+    # skops saves any dict as its items alone, under keys that JSON can hold. So it is shown one item with everything.
+    def keys(self) -> Any:
+        return [WHOLE] if called_by_skops() else super().keys()
+
+    def items(self) -> Any:
+        return [(WHOLE, (list(super().items()), self.__getstate__()))] if called_by_skops() else super().items()
+
+    def __setitem__(self, name: Any, value: Any) -> None:
+        if not (isinstance(name, str) and name == WHOLE):
+            return super().__setitem__(name, value)
+        self.update(value[0])
+        self.__setstate__(value[1])
 
     def _add(self, results: dict[Any, Any], errors: dict[Any, str]) -> None:
         self.update(results)
@@ -35,7 +59,55 @@ class Collection(Versioned, dict[Any, Any]):
         return self._each(lambda result: result.aggregate(how, by))
 
     def _each(self, change: Callable[[Any], Any]) -> Self:
-        return type(self)({name: change(result) for name, result in self.items()}, errors=self.errors, grid=self.grid)
+        changed = {name: change(result) for name, result in self.items()}
+        return type(self)(changed, errors=self.errors, grid=self.grid, id_columns=self.id_columns)
+
+    def total(self, by: Any = None) -> Any:
+        """Return the result for the sum of the series, member by member.
+
+        Its spread is right if member j of each is one joint future, as with several targets or a `PooledForecaster`.
+        Series that were forecast one by one are independent, and if they really move together it is too narrow.
+        Backtests are summed at the origins that they share.
+
+        Parameters
+        ----------
+        by : name or list of names, optional
+            Some of the id columns, or of a field's dimensions, to keep apart.
+
+        Returns
+        -------
+        total : Forecast or Backtest, or a collection
+            With `by`, the collection is keyed by a value for one column, and by a tuple for several. With several
+            targets to a series, each total is a collection by target.
+        """
+        if not self:
+            raise ValueError("The collection is empty, so it has no total.")
+        if not (columns := as_names(by)):
+            return self._sum(list(self.values()))
+        groups: dict[Any, list[Any]] = {}
+        for key, result in zip(self._ids(columns, self), self.values()):
+            groups.setdefault(key, []).append(result)
+        # A total that lacks one of its series would be too low, and look complete.
+        lacking = zip(self._ids(columns, self.errors), self.errors.items())
+        errors = {key: f"It lacks {name!r}. {reason}" for key, (name, reason) in lacking}
+        totals = {key: self._sum(results) for key, results in groups.items() if key not in errors}
+        return type(self)(totals, errors=errors, id_columns=columns)
+
+    def _ids(self, columns: list[Any], names: Iterable[Any]) -> list[Any]:
+        """Return the parts of each name that stand for those id columns."""
+        if unknown := [column for column in columns if column not in self.id_columns]:
+            raise ValueError(
+                f"by={unknown[0]!r} is not among the columns that name these series: {list(self.id_columns)}. Forecast "
+                "a long frame with id_column=[...]."
+            )
+        pick = itemgetter(*map(self.id_columns.index, columns))
+        return [pick(name if len(self.id_columns) > 1 else (name,)) for name in names]
+
+    def _sum(self, results: list[Any]) -> Any:
+        first, *others = results
+        if isinstance(first, Collection):
+            return type(self)((target, self._sum([result[target] for result in results])) for target in first)
+        return sum_backtests(results) if isinstance(self, BacktestCollection) else sum(others, first)
 
     def _named(self) -> Iterator[tuple[tuple[Any, ...], Any]]:
         """Yield each single result, with its series' name and any target's."""
@@ -52,7 +124,10 @@ class Collection(Versioned, dict[Any, Any]):
             return pd.DataFrame(columns=["unique_id", *columns])
         names, tables = zip(*((name, table_of(result)) for name, result in self._named()))
         stacked = pd.concat(tables, ignore_index=True)
-        for place, (column, labels) in enumerate(zip(("unique_id", "target"), zip(*names))):
+        ids = ["unique_id"]
+        if len(self.id_columns) > 1 and self.grid is None:
+            ids, names = list(self.id_columns), tuple((*name, *target) for name, *target in names)
+        for place, (column, labels) in enumerate(zip((*ids, "target"), zip(*names))):
             stacked.insert(place, column, [label for label, table in zip(labels, tables) for _ in range(len(table))])
         return stacked
 
@@ -66,21 +141,8 @@ class ForecastCollection(Collection):
         The reason for each series that failed.
     """
 
-    def total(self) -> Any:
-        """Return the forecast of the sum of the series, member by member.
-
-        Its spread is right if member j of each is one joint future, as with several targets or a `PooledForecaster`.
-        Series that were forecast one by one are independent, and if they really move together it is too narrow.
-        """
-        if not self:
-            raise ValueError("The collection is empty, so it has no total.")
-        first, *others = self.values()
-        if isinstance(first, ForecastCollection):
-            return ForecastCollection((target, sum((own[target] for own in others), first[target])) for target in first)
-        return sum(others, first)
-
     def to_frame(self, quantiles: Sequence[float] = QUANTILES) -> Any:
-        """Return one long pandas table: `unique_id`, any `target`, `ds`, the mean and the quantiles."""
+        """Return one long pandas table: `unique_id` or the id columns, any `target`, `ds`, the mean and quantiles."""
         columns = ["ds", "mean", *map(quantile_name, np.atleast_1d(quantiles))]
         return self._stack(lambda forecast: forecast.to_frame(quantiles).rename_axis("ds").reset_index(), columns)
 

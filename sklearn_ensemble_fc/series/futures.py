@@ -7,7 +7,7 @@ from typing import Any
 from .columns import as_names
 from .fields import is_field
 from .grids import is_xarray
-from .panels import split_panel
+from .panels import id_columns_of, split_panel
 from .tables import is_frame, is_pandas, named_columns
 
 
@@ -44,4 +44,4 @@ def _is_panel(future: Any, known: list[Any], id_column: Any) -> bool:
     if not is_frame(future):
         return False
     names = [*named_columns(future), *(future.index.names if is_pandas(future) else ())]
-    return ("unique_id" if id_column is None else id_column) in names
+    return any(name in names for name in id_columns_of(future, id_column))

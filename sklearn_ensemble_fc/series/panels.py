@@ -9,7 +9,7 @@ import numpy as np
 from .._validation import require
 from .columns import as_names
 from .fields import field_blocks, is_field
-from .grids import is_xarray
+from .grids import along_time, is_xarray
 from .labels import blank_labels, read_labels
 from .tables import (
     as_array,
@@ -27,7 +27,8 @@ from .tables import (
 def split_panel(data: Any, *, id_column: Any = None, time_column: Any = None, target: Any = None) -> dict[Any, Any]:
     """Return each series by name, not yet read, from a dict, a wide frame, a long frame or an xarray field.
 
-    A frame is long if it has an `id_column`, by default "unique_id". With a `target`, each of its series is a frame.
+    A frame is long if it has an `id_column`, by default "unique_id"; a list of them names the series by tuples. With a
+    `target`, each of its series is a frame.
     """
     batches = panel_batches(data, id_column=id_column, time_column=time_column, target=target)
     return {name: series for batch in batches for name, series in batch.items()}
@@ -50,6 +51,22 @@ def panel_batches(
         )
 
 
+def id_columns_of(data: Any, id_column: Any = None, time_column: Any = None) -> list[Any]:
+    """Return what names the series: the columns or index levels of a long frame, or the dimensions of a field."""
+    if is_field(data):
+        time, data = along_time(data)
+        return [dim for dim in data.dims if dim != time]
+    if id_column is not None:
+        return list(id_column) if isinstance(id_column, list) else [id_column]
+    if not is_frame(data) or is_xarray(data) or isinstance(data, Mapping):
+        return []
+    levels = list(data.index.names) if is_pandas(data) else []
+    if "unique_id" in (*named_columns(data), *levels):
+        return ["unique_id"]
+    times = levels[-1:] if time_column is None else [time_column]
+    return [level for level in levels if level not in times] if len(levels) > 2 and None not in levels else []
+
+
 def _as_pandas(data: Any) -> Any:
     pd = require("pandas", "pandas")
     if is_xarray(data):
@@ -66,30 +83,42 @@ def _as_column(column: Any) -> Any:
 
 
 def _split_frame(frame: Any, id_column: Any, time_column: Any, target: Any) -> dict[Any, Any]:
-    levels = [name for name in frame.index.names if name is not None]
-    if levels and (frame.index.nlevels > 1 or levels[0] in (id_column, "unique_id")):
-        frame = frame.reset_index(levels)
-    for argument, name in (("id_column", id_column), ("time_column", time_column)):
-        if name is not None and name not in (*frame.columns, frame.index.name):
-            raise ValueError(f"{argument}={name!r} is not among the columns: {', '.join(map(repr, frame.columns))}.")
-    if id_column is None and "unique_id" in frame.columns:
-        id_column = "unique_id"
-    frame = _with_times_read(_indexed_by_time(frame, time_column, id_column))
-    if id_column is None:
+    ids = id_columns_of(frame, id_column, time_column)
+    frame = _with_times_read(_indexed_by_time(_with_ids_as_columns(frame, ids, time_column), time_column, ids))
+    if not ids:
         _refuse_long(frame, target)
         return _split_wide(frame)
-    return _split_long(frame, id_column, target)
+    return _split_long(frame, ids, target)
 
 
-def _indexed_by_time(frame: Any, time_column: Any, id_column: Any) -> Any:
+def times_of_rows(data: Any, time_column: Any = None) -> Any:
+    """Return the time of each row of a long or wide frame, in the frame's own order."""
+    if not is_frame(data) or is_xarray(data):
+        raise ValueError(f"Only a frame can be cut into rows by time; got {type(data).__name__}.")
+    frame = _as_pandas(data)
+    ids = id_columns_of(frame, None, time_column)
+    return read_labels(_indexed_by_time(_with_ids_as_columns(frame, ids, time_column), time_column, ids).index)
+
+
+def _with_ids_as_columns(frame: Any, ids: list[Any], time_column: Any) -> Any:
+    levels = [name for name in frame.index.names if name is not None]
+    if levels and (frame.index.nlevels > 1 or levels[0] in ids):
+        frame = frame.reset_index(levels)
+    for argument, name in (*(("id_column", name) for name in ids), ("time_column", time_column)):
+        if name is not None and name not in (*frame.columns, frame.index.name):
+            raise ValueError(f"{argument}={name!r} is not among the columns: {', '.join(map(repr, frame.columns))}.")
+    return frame
+
+
+def _indexed_by_time(frame: Any, time_column: Any, ids: list[Any]) -> Any:
     """Move the times into the index, from the column that is named, or else that plainly holds them."""
     only_numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
     if time_column is None and (only_numbered or "ds" in frame.columns):
-        others = {name: column for name, column in frame.items() if name != id_column}
+        others = {name: column for name, column in frame.items() if name not in ids}
         time_column = "ds" if "ds" in others else find_time_column(others)
     if time_column is not None and time_column in frame.columns:
         return frame.set_index(time_column)
-    if id_column is not None and only_numbered:
+    if ids and only_numbered:
         raise ValueError(
             f"A long frame needs a column 'ds', or exactly one column of dates; got {list(frame.columns)}. Name the "
             "one that holds the times with time_column=."
@@ -132,10 +161,11 @@ def _repeats_names(column: Any) -> bool:
     return len(words) == len(values) > 2 * words.nunique()
 
 
-def _split_long(frame: Any, id_column: Any, target: Any) -> dict[Any, Any]:
-    if frame[id_column].hasnans:
-        raise ValueError(f"{id_column} is missing in row {frame[id_column].isna().argmax()}. Name or drop that row.")
-    values = frame.drop(columns=id_column)
+def _split_long(frame: Any, ids: list[Any], target: Any) -> dict[Any, Any]:
+    for name in ids:
+        if frame[name].hasnans:
+            raise ValueError(f"{name} is missing in row {frame[name].isna().argmax()}. Name or drop that row.")
+    values = frame.drop(columns=ids)
     if not as_names(target):
         if values.shape[1] != 1:
             raise ValueError(
@@ -143,8 +173,15 @@ def _split_long(frame: Any, id_column: Any, target: Any) -> dict[Any, Any]:
                 "Covariates need a forecaster with a target: name one, or select one column."
             )
         values = values.iloc[:, 0]
-    groups = frame.groupby(id_column, sort=False, observed=True).indices
-    return {name: values.iloc[rows] for name, rows in groups.items()}
+    groups = sorted(frame.groupby(ids, sort=False, observed=True).indices.items(), key=lambda group: group[1][0])
+    return {_plain(name): values.iloc[rows] for name, rows in groups}
+
+
+def _plain(name: Any) -> Any:
+    """Return a name with Python's own numbers in it, since a series' seed comes from how its name prints."""
+    if isinstance(name, tuple):
+        return tuple(map(_plain, name))
+    return name.item() if isinstance(name, np.number | np.bool_) else name
 
 
 def _split_wide(frame: Any) -> dict[Any, Any]:

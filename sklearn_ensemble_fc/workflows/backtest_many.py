@@ -11,7 +11,7 @@ from ..forecasting.searched import as_forecaster
 from ..results.collection import BacktestCollection
 from ..series.fields import grid_of
 from ..series.futures import Futures
-from ..series.panels import panel_batches, split_panel
+from ..series.panels import id_columns_of, panel_batches, split_panel
 from .backtest import backtest
 from .pooled_backtest import Plan, backtest_pooled, is_pooled
 
@@ -78,7 +78,8 @@ def backtest_many(
     plan = Plan(check_count(horizon, "horizon"), origins, refit, check_count(n_members, "n_members"), seed)
     layout = {"id_column": id_column, "time_column": time_column}
     futures = Futures.read(future, getattr(single, "known", None), **layout)
-    replays, target = BacktestCollection(grid=grid_of(data)), getattr(single, "target", None)
+    replays = BacktestCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
+    target = getattr(single, "target", None)
     if is_pooled(forecaster):
         panel = split_panel(data, target=target, **layout)
         replays._add(*backtest_pooled(forecaster, panel, futures, plan, on_error, n_jobs, progress))

@@ -11,7 +11,7 @@ from ..forecasting.searched import as_forecaster
 from ..results.collection import ForecastCollection
 from ..series.fields import grid_of
 from ..series.futures import Futures
-from ..series.panels import panel_batches
+from ..series.panels import id_columns_of, panel_batches
 
 
 def forecast_many(
@@ -42,7 +42,8 @@ def forecast_many(
         that `forecast` takes serves them all.
     id_column, time_column : optional
         The columns of a long frame that name the series and hold the times. By default they are "unique_id", and
-        "ds" or the only column of dates. Without a `target`, the one remaining column holds the values.
+        "ds" or the only column of dates. A list of id columns names the series by tuples. Without a `target`, the one
+        remaining column holds the values.
     n_members : int, default=500
     n_jobs : int or None, default=None
     on_error : {"raise", "warn"}, default="raise"
@@ -71,7 +72,7 @@ def forecast_many(
     template, seed = clone(forecaster), draw_seed(make_rng(random_state, *forecaster._seeds()))
     layout = {"id_column": id_column, "time_column": time_column}
     futures = Futures.read(future, getattr(template, "known", None), **layout)
-    forecasts = ForecastCollection(grid=grid_of(data))
+    forecasts = ForecastCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
     for panel in panel_batches(data, target=getattr(template, "target", None), **layout):
         tasks = {
             name: (template, name, series, futures.of(name), horizon, n_members, seed) for name, series in panel.items()
