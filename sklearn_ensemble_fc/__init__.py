@@ -14,12 +14,17 @@ from .estimators.gaussian import GaussianConditionalPredictor
 from .estimators.local_poly import LocalPolyRegressor
 from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
-from .forecasting.auto.forecaster import AutoForecaster
-from .forecasting.climatology import ClimatologyForecaster
+from .forecasting.auto import AutoForecaster
+from .forecasting.base import BaseForecaster
+from .forecasting.checks import check_forecaster
+from .forecasting.combination.forecaster import CombinedForecaster
+from .forecasting.models.climatology import ClimatologyForecaster
+from .forecasting.models.regression import RegressionForecaster
+from .forecasting.models.ssa import SSAForecaster
+from .forecasting.models.structural import StructuralForecaster
+from .forecasting.models.windows import SeriesForecaster
 from .forecasting.pooled import PooledForecaster
-from .forecasting.regression import RegressionForecaster
-from .forecasting.series_forecaster import SeriesForecaster
-from .forecasting.ssa import SSAForecaster
+from .forecasting.splits import PanelSplit
 from .metrics import crps_scorer, gcv_scorer
 from .results.analogs import AnalogMatches
 from .results.backtest import Backtest
@@ -50,8 +55,10 @@ __all__ = [
     "AutoForecaster",
     "Backtest",
     "BacktestCollection",
+    "BaseForecaster",
     "Changes",
     "ClimatologyForecaster",
+    "CombinedForecaster",
     "Comparison",
     "CrossMap",
     "Crossing",
@@ -66,6 +73,7 @@ __all__ = [
     "LocalPolyRegressor",
     "NonlinearityTest",
     "OneStepErrors",
+    "PanelSplit",
     "PooledForecaster",
     "ROCCurve",
     "RedNoiseTest",
@@ -76,9 +84,11 @@ __all__ = [
     "SSADecomposer",
     "SSAForecaster",
     "SeriesForecaster",
+    "StructuralForecaster",
     "backtest",
     "backtest_many",
     "cadzow",
+    "check_forecaster",
     "cross_map",
     "crps_scorer",
     "datasets",

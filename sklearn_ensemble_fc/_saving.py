@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Hashable
-from typing import Any, SupportsIndex, TypeAlias, TypeVar
+from typing import Any, ClassVar, Self, SupportsIndex, TypeAlias, TypeVar
 
 from ._packing import pack, unpack
 
@@ -15,6 +15,7 @@ Derived = TypeVar("Derived")
 
 CLASSES: dict[str, type] = {}
 MIGRATIONS: dict[tuple[type, int], Migration] = {}
+UNSAVED_CONSTANTS: dict[type, State] = {}  # their values in the formats that did not yet hold them
 
 
 def migration(kind: type, saved_in: int) -> Callable[[Migration], Migration]:
@@ -26,6 +27,10 @@ def migration(kind: type, saved_in: int) -> Callable[[Migration], Migration]:
         return migrate
 
     return register
+
+
+def unsaved_constants(kind: type) -> State:
+    return {name: value for base in kind.__mro__[::-1] for name, value in UNSAVED_CONSTANTS.get(base, {}).items()}
 
 
 def restore(identifier: str) -> Any:
@@ -41,7 +46,12 @@ class Versioned:
 
     A file names one of the package's classes by an identifier, so the class is free to move. That is its name, or
     `saved_as` once it has been renamed. A user's subclass is named by its own path, as pickle does.
+
+    A constant that a fitted object's output depends on is a class attribute in capitals. Those are saved with the
+    object, so that changing one changes new fits alone.
     """
+
+    _constants: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, saved_as: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -51,6 +61,7 @@ class Versioned:
                 raise TypeError(f"Two classes would be saved as {identifier!r}. Give the new one saved_as=.")
             CLASSES[identifier] = cls
             cls._saved_as = identifier  # type: ignore[attr-defined]
+            cls._constants = tuple(filter(str.isupper, dir(cls)))
 
     def _cached(self, key: Hashable, build: Callable[[], Derived]) -> Derived:
         """Return something derived from fitted state, such as a tree, building it on first use."""
@@ -62,6 +73,12 @@ class Versioned:
             value = cache[key] = build()
         return value
 
+    def _with(self, **changes: Any) -> Self:
+        """Return a changed copy that keeps the constants which this one was saved with."""
+        changed = object.__new__(type(self))
+        vars(changed).update({name: value for name, value in vars(self).items() if name != "_cache"} | changes)
+        return changed
+
     def _clear_cache(self) -> None:
         self.__dict__["_cache"] = {}
 
@@ -72,7 +89,7 @@ class Versioned:
 
     def __getstate__(self) -> State:
         state = {name: pack(value) for name, value in self.__dict__.items() if name != "_cache"}
-        return state | {"_format_version": FORMAT_VERSION}
+        return {name: getattr(self, name) for name in self._constants} | state | {"_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: State) -> None:
         state = {name: unpack(value) for name, value in state.items()}
@@ -82,6 +99,7 @@ class Versioned:
                 f"This {type(self).__name__} was saved in format {saved}, by a newer sklearn_ensemble_fc; this one "
                 f"reads formats up to {FORMAT_VERSION}. Upgrade the package to load it."
             )
+        state = unsaved_constants(type(self)) | state if saved < 3 else state
         for version in range(saved, FORMAT_VERSION):
             for kind in reversed(type(self).__mro__):
                 state = MIGRATIONS.get((kind, version), dict)(state)

@@ -15,7 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import sklearn_ensemble_fc as fc
-from sklearn_ensemble_fc.forecasting.support import Tail
+from sklearn_ensemble_fc.forecasting.transforms.support import Tail
 
 SERIES = fc.datasets.load_nino12(as_series=True)[:84]
 X, Y = fc.make_windows(SERIES, 6, 2)
@@ -74,6 +74,10 @@ def forecasters():
     cases["joint"] = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, **joint), OCEAN
     cases["driven"] = fc.SeriesForecaster(fc.AnalogForecaster(), 2, **driven), OCEAN
     cases["regression"] = fc.RegressionForecaster(3, random_state=0, **driven), OCEAN
+    cases["combined"] = (
+        fc.CombinedForecaster([("a", seasonal), ("b", fc.StructuralForecaster())], 3, random_state=0),
+        SERIES,
+    )
     cases["climatology"] = fc.ClimatologyForecaster(anomaly=True, window=1), SERIES
     cases["ssa_forecaster"] = fc.SSAForecaster(12, 2, method="vector", n_bootstraps=3, random_state=0), SERIES
     cases |= {
@@ -89,7 +93,13 @@ def panels():
     panel |= {start: SERIES[start : start + 40] for start in range(6)}  # enough to share a season
     history = {"a": SERIES, "new": SERIES[-9:]}
     inner = {"pooled": fc.SeriesForecaster(fc.AnalogForecaster(), 6, period=12), "pooled_auto": fc.AutoForecaster(3)}
-    return {name: (fc.PooledForecaster(model, random_state=0).fit(panel), history) for name, model in inner.items()}
+    inner["pooled_combined"] = fc.CombinedForecaster(
+        [("own", fc.StructuralForecaster()), ("shared", inner["pooled"])], 3, [1, 1]
+    )
+    fitted = {name: (fc.PooledForecaster(model, random_state=0).fit(panel), history) for name, model in inner.items()}
+    oceans = {start: OCEAN[start : start + 60] for start in (0, 20, 40)}
+    driven = fc.PooledForecaster(fc.AutoForecaster(3, target="sst", known=["heat"]), random_state=0)
+    return fitted | {"pooled_driven": (driven.fit(oceans), {0: OCEAN})}
 
 
 def _records():
@@ -164,7 +174,7 @@ def outputs(saved):
             return outputs(replay.aggregate(how))
         case (model, history):
             options = {"n_members": 40, "random_state": 0} | (
-                {"future": "climatology"} if getattr(model, "known", None) else {}
+                {"future": "climatology"} if getattr(getattr(model, "forecaster", model), "known", None) else {}
             )
             own, later = (model.forecast(14, history=past, **options) for past in (None, history))
             return *outputs(own), *outputs(later)
@@ -194,6 +204,18 @@ def _estimator_outputs(model):
     if hasattr(model, "predict_ensemble"):
         return fixed, model.predict_ensemble(X[:3], 8, random_state=0)
     return fixed, model.sample(8, random_state=0) if hasattr(model, "sample") else np.zeros(0)
+
+
+def pooled_quantiles(model, options, n_members):
+    """Return (forecasts, levels, leads) for each series and target, and for the total of those that end together."""
+    forecasts = model.forecast(n_members=n_members, random_state=0, **options)
+    each = [
+        own.members
+        for result in forecasts.values()
+        for own in (result.values() if isinstance(result, dict) else [result])
+    ]
+    n_targets = len(each) // len(forecasts)
+    return np.quantile([*each, np.sum(each[::n_targets], axis=0)], [0.1, 0.3, 0.5, 0.7, 0.9], axis=1).swapaxes(0, 1)
 
 
 def _text(labels):

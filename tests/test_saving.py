@@ -14,10 +14,11 @@ import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import outputs
 
-from sklearn_ensemble_fc import AnalogForecaster, Forecast, _saving
+from sklearn_ensemble_fc import AnalogForecaster, Forecast, PooledForecaster, _saving
 
 HERE = Path(__file__).parent
-NEVER_KEPT = ["SearchedForecaster", "_Splittable"]  # they last only as long as a call of backtest or forecast_many
+# These last only as long as one call, or are bases for a user's own classes.
+NEVER_KEPT = ["CommonSeason", "Forecaster", "Offset", "SearchedForecaster", "_Splittable"]
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +44,24 @@ def subclasses(base):
 def assert_same(model, expected):
     for found, wanted in zip(outputs(model), expected, strict=True):
         assert_array_equal(found, wanted)
+
+
+def assert_drawn_from(saved, expected):
+    """Check that recorded members rank evenly among today's, for a model whose draws have changed."""
+    model, history = saved
+    today = [own.members for past in (None, history) for own in model.forecast(14, past, 1000, 0).values()]
+    recorded = [own for own in expected if own.shape == (40, 14)]
+    ranks = np.array(
+        [
+            (old[:, None] > new).mean(1) + (old[:, None] == new).mean(1) / 2
+            for old, new in zip(recorded, today, strict=True)
+        ]
+    )
+    assert_allclose(ranks.mean(axis=(1, 2)), 0.5, atol=0.1)
+    assert_allclose(np.quantile(ranks, [0.05, 0.25, 0.75, 0.95]), [0.05, 0.25, 0.75, 0.95], atol=0.025)
+    for found, wanted in zip(outputs(saved), expected, strict=True):
+        assert found.shape == wanted.shape
+        assert wanted.dtype.kind != "U" or (found == wanted).all()
 
 
 def test_every_kind_of_object_is_among_those_saved(models):
@@ -114,11 +133,46 @@ def test_every_released_format_still_loads(file):
     saved = joblib.load(file)
     assert len(saved) >= 11
     for name, (model, expected) in saved.items():
+        if file.stem == "format_2" and isinstance(subject(model), PooledForecaster):
+            assert_drawn_from(model, expected)
+            continue
         for found, wanted in zip(outputs(model), expected, strict=True):
             if wanted.dtype.kind == "U":
                 assert_array_equal(found, wanted, err_msg=name)
             else:
                 assert_allclose(found, wanted, rtol=1e-6, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_pooled_models_of_format_2_forecast_the_same_distributions():
+    """Each has the quantiles of 8,000 members that release 0.2 drew, for each series and for their total."""
+    for name, (model, options, expected) in joblib.load(HERE / "data" / "pooled_2.joblib").items():
+        found = saved_models.pooled_quantiles(model, options, 1500)
+        apart = np.abs(found - expected) / (np.ptp(expected, axis=1, keepdims=True) + 1e-9)
+        assert apart.mean() < 0.025, name
+        assert np.quantile(apart, 0.97) < 0.1, name
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("old", [False, True], ids=["saved today", "format 2"])
+def test_a_changed_constant_changes_no_saved_model(models, old, monkeypatch):
+    def load():
+        saved = {name: model for name, (model, _) in joblib.load(io.BytesIO(file)).items()}
+        saved.pop("pooled_combined", None)  # it makes a new fit for a new series
+        return {name: model for name, model in saved.items() if hasattr(subject(model), "forecast")}
+
+    file = (
+        (HERE / "data" / "format_2.joblib").read_bytes()
+        if old
+        else pickle.dumps({k: (v, 0) for k, v in models.items()})
+    )
+    expected = {name: outputs(model) for name, model in load().items()}
+    for kind in _saving.CLASSES.values():
+        for name in filter(str.isupper, list(vars(kind))):
+            value = getattr(kind, name)
+            monkeypatch.setattr(kind, name, tuple(2 * own for own in value) if isinstance(value, tuple) else 2 * value)
+    for name, model in load().items():
+        assert_same(model, expected[name])
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):

@@ -1,5 +1,5 @@
-"""All that exists only for files and import paths of earlier releases. Nothing else in the package imports it."""
+"""All that exists only for files and import constants, format_1, format_2, paths of earlier releases. Nothing else in the package imports it."""
 
-from . import format_1, paths
+from . import constants, format_1, format_2, paths
 
-__all__ = ["format_1", "paths"]
+__all__ = ["constants", "format_1", "format_2", "paths"]

@@ -10,17 +10,16 @@ from ..estimators.gaussian import GaussianConditionalPredictor
 from ..estimators.local_poly import LocalPolyRegressor
 from ..estimators.local_poly_ensemble import LocalPolyEnsemble
 from ..estimators.ssa import SSADecomposer
-from ..forecasting.adjustment import Adjustment, Cycle
-from ..forecasting.auto.forecaster import AutoForecaster
-from ..forecasting.series_forecaster import SeriesForecaster
-from ..forecasting.structural import StructuralForecaster
-from ..forecasting.support import Support
+from ..forecasting.auto import AutoForecaster
+from ..forecasting.models.structural import StructuralForecaster
+from ..forecasting.models.windows import SeriesForecaster
+from ..forecasting.transforms.support import Support
 from ..results.decomposition import Decomposition
 from ..results.forecast import Forecast
 from ..results.setting import Setting
 from ..series.layout import RowLayout
 from ..series.record import Record
-from ..series.seasons import Season, check_periods
+from ..series.seasons import check_periods
 from .calendars import upgrade
 
 
@@ -80,12 +79,6 @@ def _analog_forecaster(state: State) -> State:
     }
 
 
-@migration(Adjustment, 1)
-def _adjustment(state: State) -> State:
-    period, means, spread = state.pop("period"), state.pop("cycle"), state.pop("spread")
-    return state | {"cycles": () if means is None else (Cycle(Season(period), means, spread),)}
-
-
 @migration(SeriesForecaster, 1)
 def _series_forecaster(state: State) -> State:
     if "adjustment_" not in state:
@@ -96,10 +89,15 @@ def _series_forecaster(state: State) -> State:
 
 @migration(StructuralForecaster, 1)
 def _structural_forecaster(state: State) -> State:
-    periods = check_periods(state.pop("modelled_period_"))
-    return state | {"modelled_periods_": periods, "memory_": 200, "n_sweeps": 6, "paired_": False}
+    if "modelled_period_" in state:
+        state = state | {"modelled_periods_": check_periods(state.pop("modelled_period_")), "memory_": 200}
+    return state | {"n_sweeps": 6, "paired_": False}
 
 
 @migration(AutoForecaster, 1)
 def _auto_forecaster(state: State) -> State:
-    return state | {"supports_": [Support()], "mending_": None, "launched_": False}
+    return (
+        state | {"supports_": [Support()], "mending_": None, "launched_": False, "_plain": True}
+        if "weights_" in state
+        else state
+    )

@@ -5,16 +5,37 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from ..forecasting.transforms.seasons import Cycle
 from ..kernels.gaussian.regression import KernelBasis, KernelRegression
+from .constants import pinned
+from .retired import Forecaster, Retired
 
 PACKAGE = __name__.partition(".")[0]
 MOVED = {
     "estimators.ssa_tools": "analysis",
+    "forecasting.auto.forecaster": "forecasting.auto",
+    "forecasting.climatology": "forecasting.models.climatology",
+    "forecasting.containment": "forecasting.models.containment",
+    "forecasting.pooled.dependence": "forecasting.combination.dependence",
+    "forecasting.pooled.forecaster": "forecasting.pooled",
+    "forecasting.pooled.newcomers": "forecasting.models.panel.newcomers",
+    "forecasting.pooled.profile": "forecasting.models.panel.preparation",
+    "forecasting.pooled.stacked": "forecasting.models.panel.stacked",
+    "forecasting.pooled.traces": "forecasting.models.panel.preparation",
+    "forecasting.regression": "forecasting.models.regression",
+    "forecasting.regression.bands": "forecasting.models.regression.bands",
+    "forecasting.regression.forecaster": "forecasting.models.regression.forecaster",
+    "forecasting.regression.predictors": "forecasting.models.regression.predictors",
+    "forecasting.regression.scales": "forecasting.models.regression.scales",
+    "forecasting.seasons": "forecasting.transforms.periods",
+    "forecasting.series_forecaster": "forecasting.models.windows.forecaster",
+    "forecasting.ssa": "forecasting.models.ssa",
+    "forecasting.structural": "forecasting.models.structural",
+    "forecasting.support": "forecasting.transforms.support",
     "forecasting.backtest": "workflows.backtest",
-    "forecasting.candidates": "forecasting.auto.candidates",
     "forecasting.many": "workflows.many",
     "forecasting.parallel": "_parallel",
-    "forecasting.validation": "forecasting.auto.validation",
+    "forecasting.validation": "forecasting.combination.validation",
     "kernels.conditioning": "kernels.gaussian.conditioning",
     "kernels.hankel": "kernels.ssa.hankel",
     "kernels.lanczos": "kernels.ssa.lanczos",
@@ -33,11 +54,21 @@ MOVED = {
 
 def _once_a_tuple(kind: type) -> type:
     """Return what stands for a named tuple in a file, which passes it the fields in order."""
-    return type(kind.__name__, (), {"__new__": lambda _, *fields: kind(*fields)})
+    return type(kind.__name__, (), {"__new__": lambda _, *fields: pinned(kind(*fields))})
 
 
 # The classes that files of formats 1 and 2 name, by the module that then held them.
 NAMED: dict[str, dict[str, Any]] = {
+    "forecasting.adjustment": {"Adjustment": Retired, "Cycle": Cycle},
+    "forecasting.auto.mending": {"Mending": Retired},
+    "forecasting.base": {"Forecaster": Forecaster},
+    "forecasting.pooled.group": {"Group": Retired},
+    "forecasting.pooled.model": {"Model": Retired},
+    "forecasting.pooled.pool": {"Place": Retired, "Pool": Retired},
+    "forecasting.pooled.shared": {"Analogs": Retired, "Regression": Retired, "Shared": Retired},
+    "forecasting.pooled.validation": {"Standing": Retired},
+    "forecasting.regression.scales": {"Curve": Retired},
+    "forecasting.standardizing": {"Standardized": Retired},
     "kernels.gaussian.regression": {"Basis": _once_a_tuple(KernelBasis), "Regression": _once_a_tuple(KernelRegression)},
 }
 

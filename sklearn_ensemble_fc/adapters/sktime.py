@@ -8,9 +8,9 @@ from sklearn.base import clone
 from .._validation import check_choice, check_count, draw_seed, make_rng, require
 from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
+from ..forecasting.models.windows import SeriesForecaster
 from ..forecasting.pooled import PooledForecaster
 from ..forecasting.searched import as_forecaster
-from ..forecasting.series_forecaster import SeriesForecaster
 from ..series.columns import as_names
 
 BaseForecaster: Any = require("sktime.forecasting.base", "sktime").BaseForecaster

@@ -1,64 +1,136 @@
-"""What forecasters share: reading a series or a frame, starting from a later history, scenarios, and scoring."""
+"""The contract of a forecaster: reading, a later history, scenarios, bounds and labels."""
 
-from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._notices import warn
 from .._saving import Versioned
 from .._validation import Bounds, Seed, all_or_nothing, check_bounds, check_count, check_ensemble_size, make_rng
-from ..exceptions import SkippedWarning
 from ..kernels.blocks import one_blas_thread
-from ..kernels.scores import crps_values
 from ..results.forecast import Forecast, ForecastCollection
-from ..series.alignment import append, place_history, start_of
-from ..series.calendars import show
+from ..series.alignment import append, place_history
+from ..series.calendars import MOST_ABSENT
 from ..series.columns import read_columns
 from ..series.record import Record
-from .scenarios import continued, observed_future, past_traces, read_scenarios
-from .splits import steps_skipped
+from ..series.windows import ROLES
+from .arguments import Data, Future, Names
+from .request import Model, Request
+from .scenarios import Scenarios, draw_scenarios, past_traces, read_scenarios
+from .scoring import SCORED_MEMBERS, Outcomes, mean_score
 
-# For each scenario, however few members follow it. A pool or a suite would give a lone member to its first model.
-FEWEST_DRAWN = 32
-SCORED_MEMBERS = 500
+
+class SeriesEstimator(Versioned, BaseEstimator):
+    """What the forecaster of one series and that of a panel have in common."""
+
+    random_state: Seed = None
+
+    def _seeds(self) -> list[Seed]:
+        """List the forecaster's own seed, then any of the estimators inside it."""
+        inner = [value for name, value in self.get_params().items() if name.endswith("__random_state")]
+        return [self.random_state, *inner]
+
+    def _seeded(self, seed: Seed) -> Self:
+        """Return an unfitted copy with this seed, if it takes one."""
+        model = clone(self)
+        return model.set_params(random_state=seed) if "random_state" in self.get_params(deep=False) else model
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "series_")
 
 
-class Forecaster(Versioned, BaseEstimator, ABC):
-    """Base of the forecasters. A subclass writes `_fit` and `_paths`, and sets `period_`.
+class BaseForecaster(SeriesEstimator, Model):
+    """The base of every forecaster of one series or frame, and of your own.
 
-    One that takes frames has the parameters `target` and `known`. One with a `horizon` forecasts that far by default.
+    A subclass writes `learn` and `sample`, on plain arrays, and stores its parameters in `__init__` as scikit-learn
+    asks. It then has `fit`, `forecast`, `update` and `score`, with dates, later histories and scenarios, and works in
+    backtests, searches and combinations.
+
+    Parameters of these names are understood, and none is needed: `horizon` is the default for `forecast`; `bounds`
+    clips the members; `random_state` seeds them; `target` and `known` choose the columns of a frame.
+
+    Attributes
+    ----------
+    period_ : float or None
+        The length of the season. Set it in `learn`, and a history whose place in the season is unknown is refused.
+
+    See Also
+    --------
+    check_forecaster : Tests a subclass against the contract.
+    CombinedForecaster : Pools it with other forecasters.
+
+    Examples
+    --------
+    >>> class RandomWalk(BaseForecaster):
+    ...     def learn(self, values):
+    ...         self.step_ = np.nanstd(np.diff(values))
+    ...
+    ...     def sample(self, history, horizon, n_members, rng):
+    ...         last = history[~np.isnan(history)][-1]
+    ...         return last + rng.normal(0, self.step_, (n_members, horizon)).cumsum(axis=1)
+    >>> RandomWalk().fit([3.0, 1, 4, 1, 5]).forecast(2)
+    Forecast(500 members, 2 leads, 5 to 6)
     """
 
     # scikit-learn would take any argument not named X or y for metadata to route.
     __metadata_request__fit: ClassVar = {"series": UNUSED}
     __metadata_request__score: ClassVar = {"following": UNUSED}
 
-    bounds: Bounds
-    random_state: Seed
-    period_: float | None
+    FEWEST_DRAWN = 32  # paths for each scenario, however few members follow it
+    MOST_SCENARIOS = 100  # from past years; each costs a forecast of its own, and more add little
 
-    @abstractmethod
-    def _fit(self, record: Record) -> None:
-        """Learn from a record that has been read and checked."""
+    bounds: Bounds = None
+    period_: float | None = None
 
-    @abstractmethod
-    def _paths(
-        self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return (targets, origins, n_members, horizon), each from the history before its origin alone.
+    def learn(self, values: np.ndarray, **columns: np.ndarray) -> None:
+        """Set the fitted attributes, whose names end in an underscore. `fit` calls this.
 
-        Only the known columns may be read at or after an origin; if there are any, the history covers the horizon.
-        `shift` is how many steps after the training series the history starts, which gives its seasons.
+        Parameters
+        ----------
+        values : ndarray of shape (steps,), or (steps, targets) if `target` is a list
+            The training series, with NaN in its gaps.
+        **columns : ndarray of shape (steps, columns)
+            `known`, if the forecaster names any such columns.
         """
 
-    def fit(self, series: Any, y: None = None) -> Self:
-        """Learn from a series, or from a frame if there is a `target`. `y` must be None."""
-        _refuse_y(y)
+    def sample(
+        self, history: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator, **columns: np.ndarray
+    ) -> np.ndarray:
+        """Draw paths that follow a history. `forecast` calls this.
+
+        Parameters
+        ----------
+        history : ndarray, shaped as in `learn`
+            All values before the first to be forecast. It starts where the training series did.
+        horizon, n_members : int
+        rng : Generator
+            The source of all randomness.
+        **columns : ndarray of shape (steps + horizon, columns)
+            `known`, if the forecaster names any such columns.
+
+        Returns
+        -------
+        paths : ndarray of shape (n_members, horizon), or (n_members, horizon, targets)
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define sample(history, horizon, n_members, rng).")
+
+    def fit(self, series: Data, y: None = None) -> Self:
+        """Learn from a series.
+
+        Parameters
+        ----------
+        series : series, or frame if there is a `target`
+        y : None
+        """
+        refuse_y(y)
         record = self._read(series)
         self._check_values(record)
         with all_or_nothing(self), one_blas_thread():
@@ -66,11 +138,14 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         self.series_ = record
         return self
 
-    def update(self, new: Any) -> Self:
+    def update(self, new: Data) -> Self:
         """Add the values that have come in since, so that forecasts start after them. Nothing is fitted again.
 
-        Values without dates follow on directly. A revised value replaces the one held, and steps that are skipped
-        become a gap, each with a warning.
+        Parameters
+        ----------
+        new : series, frame or one value
+            Values without dates follow on directly. A revised value replaces the one held, and steps that are skipped
+            become a gap, each with a warning.
         """
         self._check_fitted()
         record = append(self.series_, new)
@@ -81,12 +156,12 @@ class Forecaster(Versioned, BaseEstimator, ABC):
     def forecast(
         self,
         horizon: int | None = None,
-        history: Any = None,
+        history: Data | None = None,
         n_members: int = 500,
         random_state: Seed = None,
         *,
-        future: Any = None,
-    ) -> Any:
+        future: Future = None,
+    ) -> Forecast | ForecastCollection:
         """Forecast the `horizon` steps that follow the training series, or `history`, with no refit.
 
         Parameters
@@ -112,150 +187,142 @@ class Forecaster(Versioned, BaseEstimator, ABC):
         horizon = check_count(getattr(self, "horizon", None) if horizon is None else horizon, "horizon")
         check_ensemble_size(len(self.series_.having("target")), check_count(n_members, "n_members"), horizon)
         record, shift = (self.series_, 0) if history is None else self._place(history)
-        members = self._members(record, shift, horizon, n_members, self._rng(random_state), future)
-        forecasts = self._label(members, record)
-        return forecasts if self._joint else next(iter(forecasts.values()))
+        members = self._members(record, shift, horizon, n_members, make_rng(random_state, *self._seeds()), future)
+        return self._label(members, record, self.periods_)
 
-    def score(self, following: Any, y: None = None) -> float:
+    def score(self, following: Data, y: None = None) -> float:
         """Return minus the mean CRPS on the values that follow the training series, so that higher is better.
 
-        A frame's known columns are taken as observed. Each of several targets is scored in its own deviations.
+        Parameters
+        ----------
+        following : series or frame
+            Its known columns are taken as observed. Each of several targets is scored in its own deviations.
+        y : None
         """
-        _refuse_y(y)
+        refuse_y(y)
         self._check_fitted()
-        record = read_columns(following, like=self.series_)
-        skipped = self._steps_before(record)
-        outcomes = record.table("target")[: _steps_with_known(record, skipped)]
-        future = record if record.having("known") else None
-        check_ensemble_size(outcomes.shape[1], SCORED_MEMBERS, skipped + len(outcomes))
-        members = self._members(self.series_, 0, skipped + len(outcomes), SCORED_MEMBERS, self._rng(None), future)
-        scores = np.array([crps_values(own, paths[:, skipped:].T) for own, paths in zip(outcomes.T, members)])
-        if len(scores) > 1:
-            deviations = np.nanstd(self.series_.table("target"), axis=0)
-            scores /= np.where(deviations > 0, deviations, 1)[:, None]
-        return -float(np.nanmean(scores))
+        outcomes = Outcomes.after(self.series_, read_columns(following, like=self.series_))
+        check_ensemble_size(outcomes.values.shape[1], SCORED_MEMBERS, outcomes.horizon)
+        rng = make_rng(*self._seeds())
+        members = self._members(self.series_, 0, outcomes.horizon, SCORED_MEMBERS, rng, outcomes.future)
+        return mean_score([outcomes.crps(members)], [self.series_])
 
     @property
     def periods_(self) -> list[float]:
         """The lengths of all seasons in use, shortest first."""
         return self.__dict__.get("_periods", [] if self.period_ is None else [self.period_])
 
-    def _use_periods(self, periods: list[float]) -> None:
-        """Set `periods_`, and `period_` to the longest of them."""
-        self._periods, self.period_ = periods, max(periods, default=None)
+    # The package's own models replace these two, so as to see the calendar and to draw from many origins at once.
 
-    @property
-    def _joint(self) -> bool:
-        """Whether forecasts are collections: a list of one target gives one too."""
-        target = getattr(self, "target", None)
-        return len(self.series_.having("target")) > 1 or (np.iterable(target) and not isinstance(target, str))
+    def _fit(self, record: Record) -> None:
+        self.learn(self._plain(record.table("target")), **_known_of(record))
 
-    def _read(self, data: Any, name: str | None = None) -> Record:
-        """Read a series, or a frame whose columns take the roles that this forecaster gives them."""
-        return read_columns(data, getattr(self, "target", None), getattr(self, "known", None), name=name)
+    def _draw(self, request: Request) -> np.ndarray:
+        """Return paths (targets, origins, members, horizon), each from the history before its origin alone."""
+        shape, paths = (request.n_members, request.horizon, len(self.series_.having("target"))), []
+        for one in request.each_origin():
+            one = one.since(-one.shift if 0 < -one.shift < one.origin else 0)
+            blank = ((max(one.shift, 0), 0), (0, 0))
+            history = np.pad(one.history.table("target")[: one.origin], blank, constant_values=np.nan)
+            known = {name: np.pad(own, blank, constant_values=np.nan) for name, own in _known_of(one.history).items()}
+            drawn = np.asarray(self.sample(self._plain(history), one.horizon, one.n_members, one.rng, **known), float)
+            if drawn.shape != (wanted := shape if self._is_joint(self.series_) else shape[:2]):
+                raise ValueError(f"{type(self).__name__}.sample must return the shape {wanted}; got {drawn.shape}.")
+            if np.isnan(drawn).any():
+                raise ValueError(f"{type(self).__name__}.sample returned NaN. Does it allow for gaps in the history?")
+            paths.append(drawn.reshape(shape))
+        return np.moveaxis(paths, 3, 0)
 
-    def _place(self, history: Any) -> tuple[Record, int]:
+    def _plain(self, targets: np.ndarray) -> np.ndarray:
+        return targets if targets.shape[1] > 1 or _is_list(self._roles()[0]) else targets[:, 0]
+
+    def _draw_all(self, requests: list[Request]) -> list[np.ndarray]:
+        return [self._bounded(self._draw(request)) for request in requests]
+
+    def _bounded(self, paths: np.ndarray) -> np.ndarray:
+        return paths if self.bounds is None else paths.clip(*check_bounds(self.bounds))
+
+    def _view(self, request: Request) -> Request:
+        roles = {column.name: column.role for column in self.series_.columns}
+        return replace(request, history=request.history.with_roles(roles))
+
+    def _members(
+        self, history: Record, shift: int, horizon: int, n_members: int, rng: np.random.Generator, future: Future = None
+    ) -> np.ndarray:
+        """Return (targets, n_members, horizon) from the end of a history."""
+        history, shift = with_past(history, shift, self.series_)
+        request = Request(history, np.array([len(history)]), horizon, n_members, rng, shift)
+        scenarios = self._scenarios(request, future, self.periods_)
+        with one_blas_thread():
+            (drawn,) = draw_scenarios(lambda _, asked: self._draw_all(asked), [request], [scenarios], self.FEWEST_DRAWN)
+        return scenarios.deal(drawn)
+
+    def _scenarios(
+        self, request: Request, future: Future, periods: list[float], common_seed: int | None = None
+    ) -> Scenarios:
+        """Read `future`. Series that are given a `common_seed` take the same past year for the same member."""
+        history, horizon, n_members = request.history, request.horizon, request.n_members
+        if not (isinstance(future, str) and future == "climatology" and history.having("known")):
+            return Scenarios.in_turn(read_scenarios(history, future, horizon), n_members)
+        traces = past_traces(history, horizon, periods, self.MOST_SCENARIOS)
+        if common_seed is None:
+            return Scenarios.in_turn(list(traces.values()), n_members)
+        return Scenarios.by_lot(traces, n_members, common_seed)
+
+    def _label(self, members: np.ndarray, history: Record, periods: list[float]) -> Forecast | ForecastCollection:
+        forecasts = {
+            column.name: Forecast(own, history=history.alone(column), period=periods)
+            for column, own in zip(history.having("target"), members)
+        }
+        return ForecastCollection(forecasts, grid=history.grid) if self._is_joint(history) else forecasts[history.name]
+
+    def _is_joint(self, record: Record) -> bool:
+        """Whether results are collections by target. A list of one target gives one too."""
+        return len(record.having("target")) > 1 or _is_list(self._roles()[0])
+
+    def _roles(self) -> tuple[Names, Names]:
+        """Return the names of the targets, and of the known columns."""
+        return getattr(self, "target", None), getattr(self, "known", None)
+
+    def _read(self, data: Data, name: str | None = None) -> Record:
+        return read_columns(data, *self._roles(), name=name)
+
+    def _place(self, history: Data) -> tuple[Record, int]:
         """Read a history, and find how many steps after the start of the training series it starts."""
         record = read_columns(history, like=self.series_)
         self._check_values(record)
         return place_history(record, self.series_, self.period_)
 
-    def _steps_before(self, following: Record) -> int:
-        """Return how many steps lie between the training series and values to be scored."""
-        if not following.dated:
-            return steps_skipped(len(self.series_), len(following))
-        skipped = start_of(following, self.series_) - len(self.series_)
-        if skipped < 0:
-            raise ValueError(
-                f"score needs values after the training series, which ends at {show(self.series_.index[-1])}; got "
-                f"values from {show(following.index[0])}. In a search, use cv=TimeSeriesSplit()."
-            )
-        return skipped
-
-    def _members(
-        self, history: Record, shift: int, horizon: int, n_members: int, rng: np.random.Generator, future: Any = None
-    ) -> np.ndarray:
-        """Return (targets, n_members, horizon) from the end of a history. `future` may also be a record."""
-        origins, scenarios = np.array([len(history)]), []
-        if future is not None or history.having("known"):
-            scenarios = self._scenarios(history, shift, horizon, future)[:n_members]
-        with one_blas_thread():
-            if len(scenarios) < 2:
-                record = continued(history, scenarios[0]) if scenarios else history
-                return _finite(self._paths(record, shift, origins, horizon, n_members, rng)[:, 0])
-            members = np.empty((len(history.having("target")), n_members, horizon))
-            for index, scenario in enumerate(scenarios):
-                own = members[:, index :: len(scenarios)]
-                n_drawn = max(own.shape[1], FEWEST_DRAWN)
-                paths = self._paths(continued(history, scenario), shift, origins, horizon, n_drawn, rng)
-                own[:] = paths[:, 0, rng.permutation(n_drawn)[: own.shape[1]]]
-        return _finite(members)
-
-    def _members_from(
-        self, record: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return (targets, origins, n_members, horizon) from many origins at once, with known columns as observed."""
-        if record.having("known"):
-            for origin in origins:
-                observed_future(record, origin, horizon)
-        with one_blas_thread():
-            return _finite(self._paths(record, shift, origins, horizon, n_members, rng))
-
-    def _scenarios(self, history: Record, shift: int, horizon: int, future: Any) -> list[np.ndarray]:
-        if isinstance(future, str) and future != "climatology":
-            raise ValueError(f"future must be a frame, a list of frames or 'climatology'; got {future!r}.")
-        if not isinstance(future, str) or not history.having("known"):
-            return read_scenarios(history, future, horizon)
-        # A short, late history has no past years of its own, but the training series does.
-        earlier = self.series_.padded(shift).part(0, shift) if shift > 0 else history.part(0, 0)
-        return past_traces(history, earlier.table("known"), horizon, self.periods_)
-
-    def _label(self, members: np.ndarray, history: Record) -> ForecastCollection:
-        """Return each target's members as a forecast that follows the history."""
-        forecasts = {
-            column.name: Forecast(own, history=history.alone(column), period=self.periods_)
-            for column, own in zip(history.having("target"), members)
-        }
-        return ForecastCollection(forecasts, grid=history.grid)
-
-    def _can_start(self, history: Record, origins: np.ndarray) -> bool:
-        """Whether the history before each origin is enough to forecast from."""
-        return True
-
-    def _rng(self, random_state: Seed) -> np.random.Generator:
-        """Return a generator for the seed of a call, else for the forecaster's, else for one inside it."""
-        seed = self.random_state if random_state is None else random_state
-        return make_rng(*self._seeds()) if seed is None else make_rng(seed)
-
-    def _seeds(self) -> list[Seed]:
-        """List the forecaster's own seed, then any of the estimators inside it."""
-        inner = [value for name, value in self.get_params().items() if name.endswith("__random_state")]
-        return [self.random_state, *inner]
-
-    def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit(series) first.")
+    def _use_periods(self, periods: list[float]) -> None:
+        """Set `periods_`, and `period_` to the longest of them."""
+        self._periods, self.period_ = periods, max(periods, default=None)
 
     def _check_values(self, record: Record) -> None:
         if self.bounds is None:
             return
         low, high = check_bounds(self.bounds)
-        for column in record.having("target"):
-            outside = (column.values < low) | (column.values > high)
-            problem = f"outside bounds={self.bounds}. Correct the value, or widen the bounds."
-            record.alone(column).refuse(outside, problem)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "series_")
+        for target in record.each_target():
+            outside = (target.values < low) | (target.values > high)
+            target.refuse(outside, f"outside bounds={self.bounds}. Correct the value, or widen the bounds.")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.one_d_array, tags.input_tags.allow_nan = True, True
-        tags.input_tags.two_d_array = getattr(self, "target", None) is not None
+        tags.input_tags.two_d_array = self._roles()[0] is not None
         return tags
 
 
-def _refuse_y(y: Any) -> None:
+def with_past(history: Record, shift: int, training: Record) -> tuple[Record, int]:
+    """Put the training values before a history that starts `shift` steps later, so that a few new ones are enough."""
+    if not 0 < shift <= MOST_ABSENT * len(training) + 1000:
+        return history, shift
+    joined = training.part(0, shift).padded(shift + len(history))
+    for column, newer in zip(joined.having(*ROLES), history.having(*ROLES)):
+        column.values[shift:] = newer.values
+    return replace(joined, dated=history.dated), 0
+
+
+def refuse_y(y: Any) -> None:
     if y is not None:
         raise ValueError(
             "A forecaster takes one series, and would ignore y. Pass the series alone. For covariates, pass one frame "
@@ -263,27 +330,22 @@ def _refuse_y(y: Any) -> None:
         )
 
 
-def _steps_with_known(following: Record, skipped: int) -> int:
-    """Return how many steps can be scored: those before the first gap in a known column."""
-    if skipped and following.having("known"):
-        raise ValueError(
-            f"The known columns are missing for the {skipped} steps between the training series and the values to "
-            "score. Use a splitter with no gap."
-        )
-    gaps = np.isnan(following.table("known")).any(axis=1)
-    if not gaps.any():
-        return len(following)
-    steps = int(gaps.argmax())
-    if np.isnan(following.values[:steps]).all():
-        return len(following)  # nothing is left to score, and reading the future will name the gap
-    where = following.calendar.describe(steps)
-    warn(f"A known column has a gap at {where}, so only the {steps} steps before it are scored.", SkippedWarning, 3)
-    return steps
+def require_positive(record: Record, log: bool | str) -> None:
+    for target in record.each_target() if log and log != "auto" else []:
+        target.refuse(target.values <= 0, "but log=True needs positive values, above zero. Use log='auto' or log=False.")
 
 
-def _finite(members: np.ndarray) -> np.ndarray:
-    if not np.isfinite(members).all():
+def require_one_target(forecaster: BaseForecaster, record: Record) -> None:
+    if len(targets := record.having("target")) > 1:
         raise ValueError(
-            f"The forecast overflows within {members.shape[-1]} steps. Shorten the horizon, or give bounds."
+            f"{type(forecaster).__name__} forecasts one target; got {[column.name for column in targets]}. Forecast "
+            "each alone, or use AutoForecaster for joint members."
         )
-    return members
+
+
+def _known_of(record: Record) -> dict[str, np.ndarray]:
+    return {"known": record.table("known")} if record.having("known") else {}
+
+
+def _is_list(names: Names) -> bool:
+    return np.iterable(names) and not isinstance(names, str)

@@ -1,7 +1,8 @@
 """What the known columns do over the horizon: as given, as observed, or as in past years."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,12 +13,71 @@ from ..results.forecast import Forecast
 from ..series.columns import with_future
 from ..series.record import Record
 from ..series.seasons import Season
+from .arguments import Future
+from .request import Request, continued
 
-MOST_TRACES = 100  # each costs a forecast of its own, and more add little
+Draw: TypeAlias = Callable[[list[int], list[Request]], list[np.ndarray]]
 
 
-def read_scenarios(history: Record, future: Any, horizon: int) -> list[np.ndarray]:
+class Scenarios(NamedTuple):
+    """The known columns' values in each scenario, as (horizon, known), and the scenario that each member follows."""
+
+    tables: list[np.ndarray]
+    followed: np.ndarray
+
+    @classmethod
+    def in_turn(cls, tables: list[np.ndarray], n_members: int) -> "Scenarios":
+        return cls(tables[:n_members], np.arange(n_members) % len(tables))
+
+    @classmethod
+    def by_lot(cls, traces: dict[int, np.ndarray], n_members: int, seed: int) -> "Scenarios":
+        """Give each member the year for which it drew the lowest lot, so that series which share a year agree."""
+        lots = [np.random.default_rng([seed, years_back]).random(n_members) for years_back in traces]
+        (used, followed), tables = np.unique(np.argmin(lots, axis=0), return_inverse=True), list(traces.values())
+        return cls([tables[index] for index in used], followed)
+
+    def deal(self, drawn: list[np.ndarray]) -> np.ndarray:
+        """Return members (targets, members, horizon), each from the first paths that were drawn for its scenario."""
+        members = np.empty((len(drawn[0]), len(self.followed), drawn[0].shape[2]))
+        for index, paths in enumerate(drawn):
+            own = self.followed == index
+            members[:, own] = paths[:, : own.sum()]
+        if not np.isfinite(members).all():
+            raise ValueError(
+                f"The forecast overflows within {members.shape[-1]} steps. Shorten the horizon, or give bounds."
+            )
+        return members
+
+
+def draw_scenarios(
+    draw: Draw, requests: list[Request], scenarios: list[Scenarios], fewest: int
+) -> list[list[np.ndarray]]:
+    """Return, for each series and each of its scenarios, paths (targets, at least its members, horizon).
+
+    `draw` is given the numbers of some series, and their requests. Each of several scenarios has at least the `fewest`
+    paths, since a pool would give a lone member to its first model, and could not stretch it.
+    """
+    drawn: list[list[np.ndarray]] = [[] for _ in requests]
+    for index in range(max((len(own.tables) for own in scenarios), default=0)):
+        rows, asked = [row for row, own in enumerate(scenarios) if index < len(own.tables)], []
+        for row in rows:
+            tables, followed = scenarios[row]
+            count = max(int(np.sum(followed == index)), fewest if len(tables) > 1 else 0)
+            asked.append(
+                replace(requests[row], history=continued(requests[row].history, tables[index]), n_members=count)
+            )
+        for row, request, paths in zip(rows, asked, draw(rows, asked)):
+            several = len(scenarios[row].tables) > 1
+            drawn[row].append(paths[:, 0, request.rng.permutation(request.n_members)] if several else paths[:, 0])
+    return drawn
+
+
+def read_scenarios(history: Record, future: Future, horizon: int) -> list[np.ndarray]:
     """Return the known columns' values in each scenario of `future`, as (horizon, known)."""
+    if future is None and not history.having("known"):
+        return [np.empty((horizon, 0))]
+    if isinstance(future, str) and future != "climatology":
+        raise ValueError(f"future must be a frame, a list of frames or 'climatology'; got {future!r}.")
     if isinstance(future, Record):
         return [observed_future(future, 0, horizon)]
     scenarios = _list_scenarios(history, future)
@@ -61,29 +121,20 @@ def observed_future(record: Record, origin: int, horizon: int) -> np.ndarray:
     return ahead.table("known")
 
 
-def past_traces(history: Record, earlier: np.ndarray, horizon: int, periods: list[float]) -> list[np.ndarray]:
-    """Return what the known columns did from this date in past years, the latest first.
+def past_traces(history: Record, horizon: int, periods: list[float], most: int) -> dict[int, np.ndarray]:
+    """Return what the known columns did from this date in past years, by how many years back, the latest first.
 
-    `earlier` holds their values on the steps just before the history. Without a past year the longest season stands
-    in for it, and without a season any stretch will do.
+    Without a past year the longest season stands in for it, and without a season any stretch will do.
     """
-    known = np.vstack([earlier, history.table("known")])
+    known = history.table("known")
     for period in [*history.calendar.natural_periods()[-1:], *periods[-1:]] or [horizon]:
-        starts = Season.on(history.calendar, period).earlier(len(history), -len(earlier)) + len(earlier)
-        traces = [known[start : start + horizon] for start in starts if start + horizon <= len(known)]
-        traces = [trace for trace in traces if not np.isnan(trace).any()]
-        if traces:
-            return [traces[index] for index in spread_evenly(len(traces), MOST_TRACES)]
+        starts = Season.on(history.calendar, period).earlier(len(history), 0)
+        traces = [known[start : start + horizon] for start in starts]
+        whole = [back for back, trace in enumerate(traces) if len(trace) == horizon and not np.isnan(trace).any()]
+        if whole:
+            return {whole[index]: traces[whole[index]] for index in spread_evenly(len(whole), most)}
     raise GapError(
         f"future='climatology' needs {horizon} unbroken values of the known columns from this date in an earlier "
         f"year, and the {len(known)} steps before {history.calendar.describe(len(history))} have none. Pass a longer "
         "history, or the future itself."
     )
-
-
-def continued(history: Record, scenario: np.ndarray) -> Record:
-    """Return the history followed by a scenario, with NaN there in every column that is not known."""
-    extended = history.padded(len(history) + len(scenario))
-    for column, values in zip(extended.having("known"), scenario.T):
-        column.values[len(history) :] = values
-    return extended

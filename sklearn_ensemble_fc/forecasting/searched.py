@@ -9,13 +9,15 @@ from sklearn.base import clone
 from .._composite import Unwrapped, is_search
 from .._validation import Bounds, Seed
 from ..series.record import Record
-from .base import Forecaster
+from .arguments import Names
+from .base import BaseForecaster
+from .request import Request, can_draw, draw_each
 
 
-def as_forecaster(forecaster: Any) -> Forecaster:
+def as_forecaster(forecaster: Any) -> BaseForecaster:
     """Return a forecaster as it is, and a search over forecasters as one that runs the search at every fit."""
     inner = _searched(forecaster)
-    if not isinstance(inner, Forecaster):
+    if not isinstance(inner, BaseForecaster):
         raise ValueError(
             f"forecaster must be a forecaster, such as AutoForecaster, or a search over one; got "
             f"{type(inner).__name__}. Wrap a regressor, or a Pipeline, as SeriesForecaster(regressor, window)."
@@ -34,20 +36,15 @@ def _searched(estimator: Any) -> Any:
     return _searched(estimator.estimator) if is_search(estimator) else estimator
 
 
-class SearchedForecaster(Forecaster):
+class SearchedForecaster(BaseForecaster):
     """Tunes on the values that it is fitted to, and on no later ones, then forecasts with the winner."""
 
     def __init__(self, search: Any, *, random_state: Seed = None) -> None:
         self.search = search
         self.random_state = random_state
 
-    @property
-    def target(self) -> Any:
-        return getattr(_searched(self.search), "target", None)
-
-    @property
-    def known(self) -> Any:
-        return getattr(_searched(self.search), "known", None)
+    def _roles(self) -> tuple[Names, Names]:
+        return _searched(self.search)._roles()
 
     @property
     def bounds(self) -> Bounds:  # type: ignore[override]
@@ -56,19 +53,18 @@ class SearchedForecaster(Forecaster):
     def _fit(self, record: Record) -> None:
         search = clone(self.search)
         if self.random_state is not None:
-            _searched(search).set_params(random_state=self.random_state)
+            if "random_state" in _searched(search).get_params(deep=False):
+                _searched(search).set_params(random_state=self.random_state)
             if getattr(search, "random_state", False) is None:  # a randomized search
                 search.set_params(random_state=self.random_state)
         self.best_estimator_ = Unwrapped.of(search.fit(_Splittable.of(record))).model
         self._use_periods(self.best_estimator_.periods_)
 
-    def _paths(
-        self, history: Record, shift: int, origins: np.ndarray, horizon: int, n_members: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        return self.best_estimator_._paths(history, shift, origins, horizon, n_members, rng)
+    def _draw(self, request: Request) -> np.ndarray:
+        return draw_each([self.best_estimator_], [request])[0]
 
-    def _can_start(self, history: Record, origins: np.ndarray) -> bool:
-        return self.best_estimator_._can_start(history, origins)
+    def _can_draw(self, request: Request) -> np.ndarray:
+        return can_draw(self.best_estimator_, request)
 
 
 @dataclass(frozen=True, eq=False)

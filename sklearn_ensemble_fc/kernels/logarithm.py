@@ -9,15 +9,31 @@ TEMPER = 0.3  # the autoregression is only a rough model, so its likelihood coun
 NONE_ABOVE = 5.0  # a larger offset leaves the curve nearly straight
 
 
+def logarithm(ratios: np.ndarray, limits: tuple[float, float], symmetric: bool = False) -> np.ndarray:
+    """Return log, or asinh if `symmetric`. Outside `limits` it goes on by its tangent, so that nothing is blown up."""
+    inside = np.clip(ratios, *limits)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        curved, run = (np.arcsinh(inside), np.hypot(1, inside)) if symmetric else (np.log(inside), inside)
+        return curved + np.where(ratios == inside, 0, (ratios - inside) / run)
+
+
+def exponential(values: np.ndarray, limits: tuple[float, float], symmetric: bool = False) -> np.ndarray:
+    """Undo `logarithm`."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        inside = np.clip(values, *(np.arcsinh if symmetric else np.log)(limits))
+        ratios = np.sinh(inside) if symmetric else np.exp(inside)
+        return ratios + np.where(
+            values == inside, 0, (values - inside) * (np.hypot(1, ratios) if symmetric else ratios)
+        )
+
+
 def soft_log(values: np.ndarray, lowest: float, offset: float) -> np.ndarray:
     """Return log(1 + (x - lowest) / offset), continued by its tangent before it can plunge."""
-    ratios = (values - lowest) / offset
-    return np.log1p(np.maximum(ratios, -KNEE)) + np.minimum(ratios + KNEE, 0) / (1 - KNEE)
+    return logarithm(1 + (values - lowest) / offset, (KNEE, np.inf))
 
 
 def soft_exp(values: np.ndarray, lowest: float, offset: float) -> np.ndarray:
-    knee = np.log1p(-KNEE)
-    return lowest + offset * (np.expm1(np.maximum(values, knee)) + np.minimum(values - knee, 0) * (1 - KNEE))
+    return lowest + offset * (exponential(values, (KNEE, np.inf)) - 1)
 
 
 def choose_offset(values: np.ndarray, period: float | None) -> float | None:

@@ -1,5 +1,7 @@
 """Pooling ensembles from several models, and calibrating the pool's spread."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from .blocks import spread_evenly
@@ -13,24 +15,29 @@ PRIOR_CASES = 30
 NARROWING_CASES = 90  # narrowing needs more: it barely lowers the CRPS, and can cost much coverage
 MOST_LEADS = 48  # that are scored to choose the factors, which vary smoothly
 
+Limit: TypeAlias = np.ndarray | float  # one for all, or (origins, 1, 1)
 
-def pool_weights(losses: np.ndarray, distances: np.ndarray, priors: np.ndarray, evidence: float) -> np.ndarray:
+
+def pool_weights(
+    losses: np.ndarray, distances: np.ndarray, priors: np.ndarray, evidence: np.ndarray | float
+) -> np.ndarray:
     """Return weights in proportion to prior * cost ** -evidence: the priors for no evidence, the cheapest for much.
 
     A pool's CRPS is Σ w_i loss_i - ½ Σ w_i w_j distance_ij. So a model's cost to the pool is its own loss less its
-    distance from the others, and one that errs differently earns a place beside a better one.
+    distance from the others, and one that errs differently earns a place beside a better one. Models lie along the
+    last axis, and any series along the first.
     """
-    weights = priors / priors.sum()
-    credits, lowest = DIVERSITY_CREDIT * distances, 0.1 * losses
+    weights, power = priors / priors.sum(axis=-1, keepdims=True), np.asarray(evidence)[..., None]
+    credits, lowest, pace = DIVERSITY_CREDIT * distances, 0.1 * losses, 1 + np.minimum(power / 3, 19)
     for _ in range(300):
-        costs = np.maximum(losses - credits @ weights, lowest)
-        target = priors * (costs / costs.min()) ** -evidence
-        move = target / target.sum() - weights
-        weights += move / (1 + min(evidence / 3, 19))  # small steps, since the costs depend on the weights
-        if move @ move < 1e-14:
+        costs = np.maximum(losses - (credits @ weights[..., None])[..., 0], lowest)
+        target = priors * (costs / costs.min(axis=-1, keepdims=True)) ** -power
+        move = target / target.sum(axis=-1, keepdims=True) - weights
+        weights += move / pace  # small steps, since the costs depend on the weights
+        if np.vdot(move, move) < 1e-14:
             break
-    weights[weights < SMALLEST_WEIGHT] = 0
-    return weights / weights.sum()
+    weights[weights < np.minimum(SMALLEST_WEIGHT, weights.max(axis=-1, keepdims=True))] = 0
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def distances_between(ensembles: list[np.ndarray], emphasis: np.ndarray) -> np.ndarray:
@@ -65,19 +72,20 @@ def stretch(paths: np.ndarray, factors: np.ndarray | float, low: float = -np.inf
 
 
 def stretch_about(
-    median: np.ndarray, paths: np.ndarray, factors: np.ndarray | float, low: float, high: float
+    median: np.ndarray, paths: np.ndarray, factors: np.ndarray | float, low: Limit, high: Limit
 ) -> np.ndarray:
     stretched = median + factors * (paths - median)
     for limit, towards in ((low, np.less), (high, np.greater)):
-        if np.isfinite(limit):
-            side, room = towards(paths, median), median - limit
+        if (finite := np.isfinite(limit)).any():
+            limit = np.where(finite, limit, 0)
+            side, room = towards(paths, median) & finite, median - limit
             left = np.divide(paths - limit, room, out=np.ones(paths.shape), where=side & (room != 0))
             stretched = np.where(side, limit + room * np.maximum(left, 0) ** factors, stretched)
     return stretched
 
 
 def spread_factors(
-    paths: np.ndarray, outcomes: np.ndarray, cases: float, low: float = -np.inf, high: float = np.inf
+    paths: np.ndarray, outcomes: np.ndarray, cases: float, low: Limit = -np.inf, high: Limit = np.inf
 ) -> np.ndarray:
     """Return the stretch for each lead that gives the lowest CRPS at that lead and those around it.
 

@@ -1,6 +1,6 @@
 """A series, with any further columns, on its calendar."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -79,10 +79,25 @@ class Record(Versioned):
         """Return one of the columns as a series of its own."""
         return Record(column.values, self.calendar, self.dated, column.name, grid=self.grid)
 
+    def each_target(self) -> list["Record"]:
+        """Return each target as a series. A lone one is the record itself, which remembers what was learned of it."""
+        return [self.alone(column) for column in self.having("target")] if self.columns else [self]
+
     def keeping(self, names: Collection[Any]) -> "Record":
         """Return the targets, with only the covariates that are named."""
         kept = (column for column in self.columns if column.role == "target" or column.name in names)
         return replace(self, columns=tuple(kept))
+
+    def with_roles(self, roles: Mapping[Any, Role]) -> "Record":
+        """Return just these further columns, in these roles: the same object each time, so that its cache is shared."""
+        if roles == {column.name: column.role for column in self.columns}:
+            return self
+
+        def build() -> Record:
+            columns = (replace(own, role=roles[own.name]) for own in self.columns if own.name in roles)
+            return replace(self, columns=tuple(columns))
+
+        return self._cached(("roles", *roles.items()), build)
 
     def refuse(self, wrong: np.ndarray, problem: str, subject: str = "The series") -> None:
         """Raise an error that names the first value marked `wrong`, if there is one."""

@@ -9,9 +9,9 @@ from .._notices import warn
 from .._parallel import run_tasks
 from .._validation import Seed, check_count, check_ensemble_size, draw_seed, make_rng
 from ..exceptions import GapError, SkippedWarning
-from ..forecasting.base import Forecaster
+from ..forecasting.base import BaseForecaster
 from ..forecasting.searched import as_forecaster
-from ..forecasting.seasons import find_periods
+from ..forecasting.transforms.periods import find_periods
 from ..results.backtest import Backtest
 from ..results.collection import BacktestCollection
 from ..results.past import Past
@@ -31,7 +31,7 @@ def backtest(
     n_jobs: int | None = None,
     progress: bool = False,
     random_state: Seed = None,
-) -> Any:
+) -> Backtest | BacktestCollection:
     """Forecast from a number of past origins, each time knowing only the values before it, and verify.
 
     Parameters
@@ -74,7 +74,7 @@ def backtest(
     chosen = read_origins(origins, record, check_count(horizon, "horizon"))
     check_ensemble_size(len(record.having("target")), len(chosen), check_count(n_members, "n_members"), horizon)
     seed = draw_seed(make_rng(random_state, *forecaster._seeds()))
-    model = clone(forecaster).set_params(random_state=seed)
+    model = forecaster._seeded(seed)
     model._check_values(record.part(0, chosen[-1].position))
     if not refit:
         model.fit(record.part(chosen[0].start, chosen[0].stop))
@@ -93,7 +93,14 @@ def future_at(future: Any, record: Record, position: int, horizon: int) -> Any:
 
 
 def _replay(
-    model: Forecaster, record: Record, origin: Origin, refit: bool, future: Any, horizon: int, n_members: int, seed: int
+    model: BaseForecaster,
+    record: Record,
+    origin: Origin,
+    refit: bool,
+    future: Any,
+    horizon: int,
+    n_members: int,
+    seed: int,
 ) -> tuple[np.ndarray, list[float]] | GapError:
     """Forecast from one origin, with its own seed. Return the members and the model's seasons, or a gap's error."""
     if refit:
@@ -105,7 +112,7 @@ def _replay(
         return error
 
 
-def gather(record: Record, results: dict[int, Any], model: Any) -> Any:
+def gather(record: Record, results: dict[int, Any], model: BaseForecaster) -> Backtest | BacktestCollection:
     """Verify the members from each origin, which come with the model's seasons. An origin with an error is left out."""
     failed = [result for result in results.values() if isinstance(result, Exception)]
     if len(failed) == len(results):
@@ -120,6 +127,4 @@ def gather(record: Record, results: dict[int, Any], model: Any) -> Any:
         past = Past(series, tuple(find_periods(series) or periods))
         members = np.array([results[position][0][place] for position in kept])
         replays[column.name] = Backtest._against(past, np.array(kept), members)
-    target = getattr(model, "target", None)
-    listed = np.iterable(target) and not isinstance(target, str)  # a list of one target gives a collection too
-    return replays if listed or len(replays) > 1 else replays[record.name]
+    return replays if model._is_joint(record) else replays[record.name]

@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 from .._by_name import check_on_error, named_seed, run_by_name
 from .._validation import Seed, check_count, draw_seed, make_rng
-from ..forecasting.base import Forecaster
+from ..forecasting.base import BaseForecaster
 from ..forecasting.searched import as_forecaster
 from ..results.collection import BacktestCollection
 from ..series.fields import grid_of
@@ -77,9 +77,9 @@ def backtest_many(
     seed = draw_seed(make_rng(random_state, *(forecaster if is_pooled(forecaster) else single)._seeds()))
     plan = Plan(check_count(horizon, "horizon"), origins, refit, check_count(n_members, "n_members"), seed)
     layout = {"id_column": id_column, "time_column": time_column}
-    futures = Futures.read(future, getattr(single, "known", None), **layout)
+    futures = Futures.read(future, single._roles()[1], **layout)
     replays = BacktestCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
-    target = getattr(single, "target", None)
+    target = single._roles()[0]
     if is_pooled(forecaster):
         panel = split_panel(data, target=target, **layout)
         replays._add(*backtest_pooled(forecaster, panel, futures, plan, on_error, n_jobs, progress))
@@ -91,7 +91,7 @@ def backtest_many(
     return replays
 
 
-def _backtest_one(template: Forecaster, name: Any, series: Any, future: Any, plan: Plan) -> Any:
+def _backtest_one(template: BaseForecaster, name: Any, series: Any, future: Any, plan: Plan) -> Any:
     options = {"origins": plan.origins, "refit": plan.refit, "future": future, "n_members": plan.n_members}
     record = template._read(series, str(name))
     return backtest(template, record, plan.horizon, random_state=named_seed(plan.seed, name), **options)

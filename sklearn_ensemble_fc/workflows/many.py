@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 from .._by_name import check_on_error, named_seed, run_by_name
 from .._validation import Seed, check_count, check_ensemble_size, draw_seed, make_rng
-from ..forecasting.base import Forecaster
+from ..forecasting.base import BaseForecaster
 from ..forecasting.searched import as_forecaster
 from ..results.collection import ForecastCollection
 from ..series.fields import grid_of
@@ -71,9 +71,9 @@ def forecast_many(
     check_ensemble_size(check_count(n_members, "n_members"), check_count(horizon, "horizon"))
     template, seed = clone(forecaster), draw_seed(make_rng(random_state, *forecaster._seeds()))
     layout = {"id_column": id_column, "time_column": time_column}
-    futures = Futures.read(future, getattr(template, "known", None), **layout)
+    futures = Futures.read(future, template._roles()[1], **layout)
     forecasts = ForecastCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
-    for panel in panel_batches(data, target=getattr(template, "target", None), **layout):
+    for panel in panel_batches(data, target=template._roles()[0], **layout):
         tasks = {
             name: (template, name, series, futures.of(name), horizon, n_members, seed) for name, series in panel.items()
         }
@@ -82,7 +82,7 @@ def forecast_many(
 
 
 def _forecast_one(
-    template: Forecaster, name: Any, series: Any, future: Any, horizon: int, n_members: int, seed: int
+    template: BaseForecaster, name: Any, series: Any, future: Any, horizon: int, n_members: int, seed: int
 ) -> Any:
-    model = clone(template).set_params(random_state=named_seed(seed, name))
-    return model.fit(model._read(series, str(name))).forecast(horizon, n_members=n_members, future=future)
+    model = template._seeded(seed := named_seed(seed, name))
+    return model.fit(model._read(series, str(name))).forecast(horizon, None, n_members, seed, future=future)

@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import AutoForecaster, metrics
-from sklearn_ensemble_fc.forecasting.seasons import find_periods
-from sklearn_ensemble_fc.forecasting.structural import StructuralForecaster
+from sklearn_ensemble_fc.forecasting.models.structural import StructuralForecaster
+from sklearn_ensemble_fc.forecasting.transforms.periods import find_periods
 from sklearn_ensemble_fc.kernels import pooling
-from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel
+from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel, factor_changes
 from sklearn_ensemble_fc.series.reading import read_series
 
 SEA = fc.datasets.load_nino12(as_series=True)
@@ -166,7 +166,7 @@ class TestParts:
         steps = 2 * (level * np.eye(9) + slope * toeplitz(phi**lags) + drift)
         levels = white * np.eye(9) + persistent / (1 - rho) * toeplitz(rho**lags) + summing @ steps @ summing.T
         changes = np.diff(np.eye(9)[times], axis=0)
-        factor = StructuralModel(9, []).factor(parameters, times)
+        factor = factor_changes(StructuralModel([]).variograms(parameters[None], 9)[0], times)
         assert_allclose(factor @ factor.T, changes @ levels @ changes.T, atol=1e-7)
 
     def test_the_structural_model_learns_a_random_walk(self):

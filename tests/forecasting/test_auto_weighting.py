@@ -3,9 +3,11 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from sklearn_ensemble_fc.forecasting.auto.validation import Validation, first_cut, scattered
-from sklearn_ensemble_fc.forecasting.auto.weighting import calibrate, weigh
-from sklearn_ensemble_fc.forecasting.support import Support
+from sklearn_ensemble_fc.forecasting.combination import calibration, weights
+from sklearn_ensemble_fc.forecasting.combination.candidate import Candidate
+from sklearn_ensemble_fc.forecasting.combination.validation import Trial, Validation, scattered
+from sklearn_ensemble_fc.forecasting.panel import LONE, Panel, Run
+from sklearn_ensemble_fc.forecasting.transforms.support import Support
 from sklearn_ensemble_fc.kernels import pooling
 from sklearn_ensemble_fc.series.record import Record
 
@@ -15,7 +17,17 @@ SHAPE = (1, 100, 32, 20)
 
 def plan(values, horizon=20):
     record = Record(values)
-    return Validation.plan(record, [Support.learn(record)], horizon, first_cut(record, [], horizon), 0)
+    return Validation.plan(Panel({LONE: record}), {LONE: [Support().learn(record)]}, [], horizon, Run(0))
+
+
+def trial(values, ensembles):
+    validation = plan(values)
+    origins = validation.origins[LONE]
+    return Trial(origins, ensembles, validation.outcomes(LONE, origins), validation.supports[LONE], np.ones(1))
+
+
+def weigh(ensembles, priors, steady):
+    return weights.weigh({LONE: trial(NOISE, ensembles)}, [Candidate("", None, prior) for prior in priors], steady)
 
 
 def draws(seed, shape=SHAPE):
@@ -24,30 +36,31 @@ def draws(seed, shape=SHAPE):
 
 def test_paths_that_are_right_at_each_lead_but_wrong_as_a_whole_weigh_less():
     flat = np.broadcast_to(draws(2, (*SHAPE[:3], 1)), SHAPE)
-    standing = weigh(plan(NOISE), [draws(1), flat], np.ones(2), False)
-    assert_allclose(standing.crps, 1 / np.sqrt(np.pi), rtol=0.05)
-    assert standing.path_crps[1] > 1.15 * standing.path_crps[0]
-    assert standing.weights[0] > 0.9
+    (found, _, scores) = weigh([draws(1), flat], [1, 1], True)
+    assert_allclose(scores[LONE].crps, 1 / np.sqrt(np.pi), rtol=0.05)
+    assert scores[LONE].losses[1] > 1.15 * scores[LONE].losses[0]
+    assert found[0] > 0.9
 
 
 def test_a_family_that_runs_away_gets_nothing_whatever_its_prior():
     wild = draws(2)
     wild[:, :, ::2, -1] = 40
-    assert weigh(plan(NOISE), [draws(1), wild], np.array([1, 1e4]), True).weights[1] == 0
+    assert weigh([draws(1), wild], [1, 1e4], False).common[1] == 0
 
 
 def test_a_plainly_worse_family_is_not_carried_by_differing():
-    assert weigh(plan(NOISE), [draws(1), draws(2) + 0.8], np.array([1, 1e3]), False).weights[1] == 0
+    assert weigh([draws(1), draws(2) + 0.8], [1, 1e3], True).common[1] == 0
 
 
 def test_calibration_restores_the_dry_days():
-    validation, pool = plan(np.maximum(NOISE, 0)), draws(1) + 0.5
-    (found,) = calibrate(validation, [pool], np.ones(1), False)
-    assert_allclose(np.mean(found.support.spread(pool[0], found.factors) == 0), 0.5, atol=0.04)
+    pool, all_of_it = draws(1) + 0.5, np.ones(1)
+    found = calibration.with_calibrated_limits(trial(np.maximum(NOISE, 0), [pool]), all_of_it)
+    (factors,), _ = calibration.spread_factors({LONE: found}, {LONE: all_of_it})
+    assert_allclose(np.mean(found.supports[0].spread(pool[0], factors) == 0), 0.5, atol=0.04)
 
 
 def test_a_long_horizon_is_validated_on_many_years():
-    origins = plan(np.tile(NOISE, 8), 365).origins
+    origins = plan(np.tile(NOISE, 8), 365).origins[LONE]
     assert len(origins) >= 40
     assert np.ptp(origins) > 30 * 365
 

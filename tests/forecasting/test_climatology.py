@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from sklearn_ensemble_fc.forecasting.climatology import ClimatologyForecaster
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc.exceptions import GapError
-from sklearn_ensemble_fc.forecasting.climatology import ClimatologyForecaster
 
 SEA = fc.datasets.load_nino12(as_series=True)
 DAYS = pd.date_range("1996-01-01", "2011-06-14")

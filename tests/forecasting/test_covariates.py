@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from origins import from_origins
 from scipy.signal import lfilter
 from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
@@ -83,7 +84,7 @@ class TestEveryRegressor:
         spoiled.iloc[215:, [0, 2]], spoiled.iloc[219:, 1] = 30, 30
         expected = model.forecast(4, RIVER[:215], 20, 0, future=RIVER[["rain"]][215:219]).members
         assert_array_equal(model.forecast(4, spoiled[:215], 20, 0, future=spoiled).members, expected)
-        at_once = model._members_from(model._read(spoiled), 0, np.array([215]), 4, 20, np.random.default_rng(0))
+        at_once = from_origins(model, spoiled, [215], 4, 20)
         assert_array_equal(at_once[0, 0], expected)
 
 
@@ -142,7 +143,7 @@ def test_a_column_that_never_varied_has_no_effect():
 def test_useless_columns_cost_little(shrinkage, most):
     def loss(frame):
         model, origins = river_model(Gaussian(shrinkage=shrinkage), 2).fit(frame[:300]), np.arange(300, 500)
-        members = model._members_from(model._read(frame), 0, origins, 1, 30, np.random.default_rng(0))
+        members = from_origins(model, frame, origins, 1, 30)
         return fc.metrics.crps(frame.flow.to_numpy()[origins], members[0, ..., 0], fair=True)
 
     useless = pd.DataFrame(np.random.default_rng(1).normal(size=(len(RIVER), 25)), RIVER.index).add_prefix("noise ")

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
-from sklearn_ensemble_fc.forecasting.adjustment import Adjustment
-from sklearn_ensemble_fc.forecasting.seasons import find_periods
+from sklearn_ensemble_fc.forecasting.transforms.periods import find_periods
+from sklearn_ensemble_fc.forecasting.transforms.seasons import adjustment
 from sklearn_ensemble_fc.series.reading import read_series
 
 YEAR = 365.2425
@@ -70,8 +70,8 @@ def test_red_noise_rarely_has_a_season():
 def test_a_holiday_is_kept_while_noise_and_a_single_outlier_are_smoothed_away():
     truth = 3 * np.sin(2 * np.pi * DAYS.day_of_year / YEAR) + 2.0 * (DAYS.day_of_week == 6) - 8 * HOLIDAY
     values = truth + noise(len(DAYS)) + 20 * (DAYS == "2017-03-03")
-    adjustment = Adjustment.learn(read_series(pd.Series(values, DAYS)), False, [7, YEAR])
-    errors = adjustment.undo(np.zeros(len(DAYS)), np.arange(len(DAYS))) - (truth - np.mean(truth))
+    (seasons,) = adjustment(read_series(pd.Series(values, DAYS)), False, [7, YEAR]).parts
+    errors = seasons.undo(np.zeros(len(DAYS)), np.arange(len(DAYS))) - (truth - np.mean(truth))
     assert np.std(errors) < 0.2  # the plain means of five years would miss by 0.45
     assert_allclose(errors[HOLIDAY], 0, atol=1.2)
     assert np.abs(errors[DAYS == "2017-03-03"]) < 1.5

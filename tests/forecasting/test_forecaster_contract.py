@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from origins import from_origins
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
@@ -14,10 +15,6 @@ from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from sklearn.utils import estimator_checks
 
 import sklearn_ensemble_fc as fc
-from sklearn_ensemble_fc.forecasting.climatology import ClimatologyForecaster
-from sklearn_ensemble_fc.forecasting.regression.forecaster import RegressionForecaster
-from sklearn_ensemble_fc.forecasting.ssa import SSAForecaster
-from sklearn_ensemble_fc.forecasting.structural import StructuralForecaster
 
 SEA = fc.datasets.load_nino12(as_series=True)[:144]
 TRAINING = SEA[:120]
@@ -25,12 +22,13 @@ FORECASTERS = {
     "gaussian": fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, period=12, seasonal_dynamics=True),
     "analog": fc.SeriesForecaster(fc.AnalogForecaster(), 3, block=4, period=12, difference=True),
     "residuals": fc.SeriesForecaster(Ridge(alpha=0), 13),
-    "structural": StructuralForecaster(period=12),
-    "regression": RegressionForecaster(6, period=12),
-    "ssa": SSAForecaster(24, 3, n_bootstraps=4),
-    "climatology": ClimatologyForecaster(anomaly=True, resample=True),
+    "structural": fc.StructuralForecaster(period=12),
+    "regression": fc.RegressionForecaster(6, period=12),
+    "ssa": fc.SSAForecaster(24, 3, n_bootstraps=4),
+    "climatology": fc.ClimatologyForecaster(anomaly=True, resample=True),
     "auto": fc.AutoForecaster(6),
 }
+FORECASTERS["combined"] = fc.CombinedForecaster([(name, FORECASTERS[name]) for name in ("gaussian", "structural")], 6)
 
 
 @functools.cache
@@ -68,7 +66,7 @@ def test_a_forecast_has_its_shape_and_dates(model, horizon, n_members):
 
 def test_it_has_skill_and_a_spread_to_match(model):
     origins = np.arange(120, 139)
-    paths = model._members_from(model._read(SEA), 0, origins, 6, 60, np.random.default_rng(0))[0]
+    paths = from_origins(model, SEA, origins, 6, 60)[0]
     outcomes = SEA.to_numpy()[origins[:, None] + np.arange(6)]
     assert fc.metrics.crps(outcomes, paths) < 0.3 * SEA.std()
     assert fc.metrics.coverage(outcomes, paths) > 0.75
@@ -87,7 +85,7 @@ def test_shift_and_scale_carry_through(model):
 
 def test_nothing_after_an_origin_is_seen(model):
     spoiled = model._read(SEA.where(SEA.index < SEA.index[125], 99 - SEA))
-    paths = model._members_from(spoiled, 0, np.array([125]), 6, 30, np.random.default_rng(0))
+    paths = from_origins(model, spoiled, [125], 6, 30)
     assert_array_equal(paths[0, 0], members(model, SEA[:125]))
 
 

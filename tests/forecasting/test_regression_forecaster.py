@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from origins import from_origins
 from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import RegressionForecaster
 from sklearn_ensemble_fc.exceptions import GapError
-from sklearn_ensemble_fc.forecasting.regression.clock import Clock
-from sklearn_ensemble_fc.forecasting.regression.scales import Curve
+from sklearn_ensemble_fc.forecasting.models.regression.scales import curves_for
+from sklearn_ensemble_fc.forecasting.transforms.seasonal_terms import SeasonalTerms
 from sklearn_ensemble_fc.series.reading import read_series
 
 NOISE = 0.3
@@ -44,7 +45,7 @@ def model():
 def replay(model, data, origins, horizon, n_members=100):
     """Return the first target's paths from each origin, and what followed."""
     record = model._read(data)
-    paths = model._members_from(record, 0, origins, horizon, n_members, np.random.default_rng(0))
+    paths = from_origins(model, record, origins, horizon, n_members)
     return paths[0], record.values[origins[:, None] + np.arange(horizon)]
 
 
@@ -179,7 +180,9 @@ def test_holidays_are_learned_by_date_and_by_weekday():
 
 def test_days_of_the_week_begin_at_midnight():
     hours = pd.date_range("2024-01-03 17:00", periods=400, freq="h")
-    clock = Clock([24, 168], read_series(pd.Series(1.0, hours)).calendar, np.arange(400))
+    clock = SeasonalTerms(
+        [24, 168], read_series(pd.Series(1.0, hours)).calendar, np.arange(400), RegressionForecaster(1)
+    )
     assert_array_equal(clock.waves[:, -7:].argmax(axis=1), (hours.day_of_week - 2) % 7)
 
 
@@ -196,7 +199,7 @@ def test_a_skewed_target_gets_a_logarithm():
 
 def test_curves_are_reversible_and_straight_beyond_the_record():
     values = np.linspace(-50, 50, 101)
-    for curve in Curve.candidates(np.array([0, 0.1, 0.2, 1, 9])):
+    for curve in curves_for(np.array([0, 0.1, 0.2, 1, 9])):
         assert_allclose(curve.undo(curve.apply(values)), values, atol=1e-9)
         assert_allclose(np.diff(curve.apply(values[60:]), 2), 0, atol=1e-9)
 

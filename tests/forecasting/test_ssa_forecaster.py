@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from origins import from_origins
 from scipy.signal import lfilter
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
@@ -109,12 +110,7 @@ class TestHistory:
     def test_no_origin_sees_what_follows_it(self):
         holed = np.where(np.isin(T, [0, 5, 190, 207, 208, 209, 210, 211]), np.nan, NOISY)
         spoiled = np.append(holed[:210], holed[210:] + 3)
-        one, other = (
-            self.MODEL._paths(self.MODEL._read(series), 0, np.array([200, 210, 230]), 4, 20, np.random.default_rng(0))[
-                0
-            ]
-            for series in (holed, spoiled)
-        )
+        one, other = (from_origins(self.MODEL, series, [200, 210, 230], 4, 20)[0] for series in (holed, spoiled))
         assert_array_equal(one[:2], other[:2])
         assert not np.allclose(one[2], other[2])
 

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_ensemble_fc.forecasting.auto.mending import find_launch
-from sklearn_ensemble_fc.forecasting.support import Support
+from sklearn_ensemble_fc.forecasting.transforms.cleaning import Cleaning
+from sklearn_ensemble_fc.forecasting.transforms.support import Support
 from sklearn_ensemble_fc.kernels.pooling import share_out, stretch
 from sklearn_ensemble_fc.series.record import Record
 
+find_launch = Cleaning([]).leading_zeros
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=700)
 RAIN = np.maximum(NOISE, 0) ** 2
@@ -28,11 +29,11 @@ GRID = np.linspace(-30, 30, 601)
     ],
 )
 def test_what_a_record_shows(values, bounds, words):
-    assert str(Support.learn(Record(values), [7], bounds)) == words
+    assert str(Support().learn(Record(values), [7], bounds)) == words
 
 
 def test_members_never_reach_a_floor_that_the_record_has_not():
-    bent = Support.learn(Record(2 + np.abs(NOISE))).bend(GRID)
+    bent = Support().learn(Record(2 + np.abs(NOISE))).bend(GRID)
     assert bent.min() > 0
     assert (np.diff(bent) > 0).all()
     assert_array_equal(bent[GRID > 1.1], GRID[GRID > 1.1])
@@ -43,7 +44,7 @@ def test_members_never_reach_a_floor_that_the_record_has_not():
 def test_zeros_come_as_often_as_they_did_in_validation(offset, whole):
     values = np.ceil(RAIN) if whole else RAIN
     paths = np.random.default_rng(1).normal(offset, 1, (700, 50, 1))
-    members = Support.learn(Record(values)).calibrated(paths, values[:, None], 1e6).apply(paths, np.arange(1))
+    members = Support().learn(Record(values)).calibrated(paths, values[:, None], 1e6).apply(paths, np.arange(1))
     assert_allclose(np.mean(members == 0), np.mean(values == 0), atol=0.005)
     assert members.min() == 0
 

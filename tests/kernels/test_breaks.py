@@ -3,7 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from sklearn_ensemble_fc.kernels.breaks import find_breaks
+from sklearn_ensemble_fc.kernels.breaks import BreakFinder
+
+find_breaks = BreakFinder().find
 
 
 def noise(length=200, seed=0):

@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import solve_triangular, toeplitz
 
 from sklearn_ensemble_fc.kernels.gaussian.population import sample_posterior
-from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel, continue_changes
+from sklearn_ensemble_fc.kernels.gaussian.structural import StructuralModel, factor_changes
 from sklearn_ensemble_fc.kernels.gaussian.toeplitz import symmetric_toeplitz, whiten
 
 
@@ -24,12 +24,12 @@ def test_a_singular_model_spoils_no_other():
 
 
 def test_likelihoods_match_the_dense_formula_with_and_without_gaps():
-    model, rng = StructuralModel(40, [4, 12]), np.random.default_rng(1)
+    model, rng = StructuralModel([4, 12]), np.random.default_rng(1)
     parameters = model.prior[0] + rng.normal(size=(3, 13))
     for times in (np.arange(40), np.delete(np.arange(40), [3, 20, 21])):
         changes, expected = rng.normal(size=len(times) - 1), []
         for own in parameters:
-            covariance = (factor := model.factor(own, times)) @ factor.T
+            covariance = (factor := factor_changes(model.variograms(own[None], 40)[0], times)) @ factor.T
             squares = changes @ np.linalg.solve(covariance, changes)
             expected.append(-np.linalg.slogdet(covariance)[1] / 2 - len(changes) / 2 * np.log(squares))
         assert_allclose(model.log_likelihoods(parameters, times, changes), expected, rtol=1e-6)
@@ -38,7 +38,9 @@ def test_likelihoods_match_the_dense_formula_with_and_without_gaps():
 def test_rows_of_different_lengths_are_each_conditioned_on_their_own():
     covariance, known = toeplitz(0.7 ** np.arange(12)), np.array([3, 9])
     changes = np.random.default_rng(2).normal(size=(2, 9))
-    drawn = continue_changes(np.linalg.cholesky(covariance), changes, known, (40_000, 3), np.random.default_rng(0))
+    drawn = StructuralModel([]).continue_changes(
+        np.linalg.cholesky(covariance), changes, known, (40_000, 3), np.random.default_rng(0)
+    )
     assert_allclose(drawn.mean(axis=1), np.outer(changes[[0, 1], known - 1], [0.7, 0.49, 0.343]), atol=0.05)
     assert_allclose([np.corrcoef(row.T)[0, 1] for row in drawn], 0.7 / np.sqrt(1.49), atol=0.06)
 

@@ -39,23 +39,30 @@ def normal_scores(errors: np.ndarray) -> np.ndarray:
     return scores if missing.all() else scores[~missing.reshape(len(errors), -1).all(axis=1)]
 
 
+def draw_rows(rows: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator, evenly: bool = False) -> np.ndarray:
+    """Draw whole rows of past errors or outcomes, (*shape, ...). If `evenly`, each is used about as often."""
+    if not evenly:
+        return rows[rng.integers(len(rows), size=shape)]
+    return rows[rng.permutation(np.resize(rng.permutation(len(rows)), np.prod(shape))).reshape(shape)]
+
+
 def draw_scores(rows: np.ndarray, shape: tuple[int, int], horizon: int, rng: np.random.Generator) -> np.ndarray:
     """Draw standard normal scores (targets, *shape, horizon) that hang together as `rows` (rows, targets, leads) do.
 
     Each is one whole row plus or minus a little of another, so that a few rows give many different paths.
     """
     blend = len(rows) ** -0.2  # the usual width for smoothing a sample
-    main, other = (_draw_rows(rows, shape, horizon, rng) for _ in range(2))
+    main, other = (_continued_rows(rows, shape, horizon, rng) for _ in range(2))
     return np.moveaxis(np.sqrt(1 - blend**2) * main + blend * rng.choice([-1, 1], (*shape, 1, 1)) * other, -2, 0)
 
 
-def _draw_rows(rows: np.ndarray, shape: tuple[int, int], horizon: int, rng: np.random.Generator) -> np.ndarray:
+def _continued_rows(rows: np.ndarray, shape: tuple[int, int], horizon: int, rng: np.random.Generator) -> np.ndarray:
     """Draw whole rows. Where one has a gap, or ends, it goes on as an autoregression whose shocks link the targets."""
     drawn = np.full((*shape, rows.shape[1], horizon), np.nan)
-    drawn[..., : rows.shape[2]] = rows[rng.integers(len(rows), size=shape), :, :horizon]
+    drawn[..., : rows.shape[2]] = draw_rows(rows[..., :horizon], shape, rng)
     kept = min(persistence(rows[..., rows.shape[2] // 2 - 1 :]), 0.999)
     for lead in np.flatnonzero(np.isnan(drawn).any(axis=(0, 1, 2))):
-        shocks = rows[rng.integers(len(rows), size=shape), :, 0]
+        shocks = draw_rows(rows[..., 0], shape, rng)
         shocks = np.where(np.isnan(shocks), rng.standard_normal(shocks.shape), shocks)
         fresh = kept * drawn[..., lead - 1] + np.sqrt(1 - kept**2) * shocks if lead else shocks
         drawn[..., lead] = np.where(np.isnan(drawn[..., lead]), fresh, drawn[..., lead])

@@ -22,7 +22,6 @@ GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over a cycle, and fall 
 FOLDS = 5
 CAUTION = 0.3  # see group_penalties
 KERNEL_PENALTIES = (0.003, 0.03, 0.3, 3.0, 30.0)
-FARTHEST = 4.0  # in deviations: the kernel takes a predictor beyond this to be there
 GRADIENT_ROWS = 3000
 ROWS_PER_DIRECTION = 5.0  # with fewer independent rows for each predictor, the metric stays mostly diagonal
 SPREAD_PENALTIES = ((100.0, 1.0), (300.0, 10.0), (3000.0, 100.0))  # on the linear part and on the kernel
@@ -55,6 +54,8 @@ class KernelBasis(Versioned):
     stretch: np.ndarray  # takes standardised predictors to where distances are measured
     centres: np.ndarray
 
+    FARTHEST = 4.0  # in deviations: the kernel takes a predictor beyond this to be there
+
     @property
     def n_linear(self) -> int:
         return 1 + len(self.means)
@@ -64,13 +65,13 @@ class KernelBasis(Versioned):
         terms = np.empty((len(X), self.n_linear + len(self.centres)))
         terms[:, 0], terms[:, 1 : self.n_linear] = 1, standard
         for rows in blocks(len(X), 8 * len(self.centres), CACHE):
-            distances = _distances(_place(standard[rows], self.stretch), self.centres)
+            distances = _distances(_place(standard[rows], self.stretch, self.FARTHEST), self.centres)
             terms[rows, self.n_linear :] = (1 + distances) * np.exp(-distances)
         return terms
 
     def gradients(self, standard: np.ndarray, coef: np.ndarray) -> np.ndarray:
         """Return the slopes of `terms @ coef` along each standardised predictor."""
-        points = _place(standard, self.stretch)
+        points = _place(standard, self.stretch, self.FARTHEST)
         pulls = np.exp(-_distances(points, self.centres)) * coef[self.n_linear :]
         toward_centres = pulls @ self.centres - pulls.sum(axis=1, keepdims=True) * points
         return coef[1 : self.n_linear] + toward_centres @ self.stretch.T
@@ -183,8 +184,8 @@ def _stretch(standard: np.ndarray, metric: np.ndarray) -> np.ndarray:
     return root / (np.sqrt(2 / 3 * np.sum(_place(standard, root) ** 2) / len(standard)) or 1)
 
 
-def _place(standard: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    return standard.clip(-FARTHEST, FARTHEST) @ stretch
+def _place(standard: np.ndarray, stretch: np.ndarray, farthest: float = KernelBasis.FARTHEST) -> np.ndarray:
+    return standard.clip(-farthest, farthest) @ stretch
 
 
 def _distances(points: np.ndarray, centres: np.ndarray) -> np.ndarray:

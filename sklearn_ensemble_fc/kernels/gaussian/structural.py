@@ -6,11 +6,13 @@ all that the likelihood and the conditioning need, so gaps cost nothing and the 
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.special import expit
 
+from ..._saving import Versioned
 from .population import sample_posterior
 from .toeplitz import symmetric_toeplitz, whiten
 
@@ -29,53 +31,50 @@ SEASON_PRIOR = {
     "season_change": (-2.0, 2.5),
     "smoothness": (1.5, 1.0),  # harmonic j of the season has a variance in proportion to j ** -smoothness
 }
-SEASON_MEMORY = 15  # cycles over which the changing part of a season forgets
-RECENT_SHARE = 0.5  # of the noise estimate that comes from the latest steps
-RECENT_STEPS = 18
-FEWEST_PAIRED = 10  # fewer members are for ranking models by the fair CRPS, which takes them to be independent
 JITTER = 1e-9
 
 
-class StructuralModel:
-    """Variograms up to `n_lags`, as functions of the parameters: `PRIOR`, then `SEASON_PRIOR` for each period."""
+class StructuralModel(Versioned):
+    """The parameters are those of `PRIOR`, then those of `SEASON_PRIOR` for each period."""
 
-    def __init__(self, n_lags: int, periods: Sequence[float] | None) -> None:
-        self.lags = np.arange(n_lags, dtype=float)
-        self.seasons = []
-        for period in periods or ():
-            harmonics = np.arange(1.0, int(period / 2) + 1)
-            waves = np.cos(2 * np.pi / period * np.outer(harmonics, self.lags))
-            self.seasons.append((harmonics, waves, np.exp(-self.lags / (SEASON_MEMORY * period))))
+    SEASON_MEMORY = 15  # cycles over which the changing part of a season forgets
+    RECENT_SHARE = 0.5  # of the noise estimate that comes from the latest steps,
+    RECENT_STEPS = 18  # whose weights fall by a factor of e in this many
+    FEWEST_PAIRED = 10.0  # fewer members are for ranking models by the fair CRPS, which takes them to be independent
+    OUTLIER = 2.5  # deviations from what the other values imply
+    KEPT = 0.7  # the share of that limit to which an outlier is pulled in
+    MOST_OUTLIERS = 3
+    UNMENDED_EVERY = 4  # outliers may last or come again, so one member in this many takes them as they are
+
+    def __init__(self, periods: Sequence[float]) -> None:
+        self.periods = list(periods)
 
     @property
     def prior(self) -> np.ndarray:
         """The means and the deviations of the parameters, (2, parameters)."""
-        return np.array([*PRIOR.values(), *list(SEASON_PRIOR.values()) * len(self.seasons)]).T
+        return np.array([*PRIOR.values(), *list(SEASON_PRIOR.values()) * len(self.periods)]).T
 
-    def variograms(self, parameters: np.ndarray) -> np.ndarray:
+    def variograms(self, parameters: np.ndarray, n_lags: int) -> np.ndarray:
         """Return (sets, n_lags) for parameters (sets, ·)."""
-        lags, columns = self.lags, parameters.T[..., None]
+        lags, columns = np.arange(n_lags, dtype=float), parameters.T[..., None]
         noise, persistent, level, slope, drift = np.exp(columns[:5])
         rho, phi = expit(columns[5:7])
         total = noise * (lags > 0) - persistent / (1 - rho) * np.expm1(np.log(rho) * lags)
         total += (level + slope * (1 + phi) / (1 - phi)) * lags + drift * lags**2
         total += 2 * slope * phi / (1 - phi) ** 2 * np.expm1(np.log(phi) * lags)
-        own_columns = columns[len(PRIOR) :].reshape(len(self.seasons), len(SEASON_PRIOR), len(parameters), 1)
-        for (harmonics, waves, fading), (fixed, changing, smoothness) in zip(self.seasons, own_columns):
-            weights = harmonics**-smoothness
-            wave = weights / weights.sum(axis=1, keepdims=True) @ waves
+        by_season = columns[len(PRIOR) :].reshape(len(self.periods), len(SEASON_PRIOR), len(parameters), 1)
+        for period, (fixed, changing, smoothness) in zip(self.periods, by_season):
+            weights = np.arange(1.0, int(period / 2) + 1) ** -smoothness
+            wave = weights / weights.sum(axis=1, keepdims=True) @ _harmonics(period, n_lags)
+            fading = np.exp(-lags / (self.SEASON_MEMORY * period))
             total += np.exp(fixed) * (1 - wave) + np.exp(changing) * (1 - wave * fading)
         return total
 
-    def factor(self, parameters: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Return the Cholesky factor of the covariance of the changes between rising `times`."""
-        return factor_changes(self.variograms(parameters[None])[0], times)
-
     def log_likelihoods(self, parameters: np.ndarray, times: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """Return one for each set of parameters, with the scale integrated out; NaN if its covariance is singular."""
-        variograms = self.variograms(parameters)
+        variograms = self.variograms(parameters, times[-1] - times[0] + 1)
         if is_unbroken(times):
-            surprises, deviations = whiten(_autocovariances(variograms[:, : len(times)]), changes)
+            surprises, deviations = whiten(_autocovariances(variograms), changes)
         else:
             surprises, deviations = np.full((2, len(parameters), len(changes)), np.nan)
             for index, variogram in enumerate(variograms):
@@ -83,6 +82,84 @@ class StructuralModel:
                 if not failed:
                     surprises[index], deviations[index] = lapack.dtrtrs(factor, changes, lower=True)[0], np.diag(factor)
         return -np.log(deviations).sum(axis=1) - len(changes) / 2 * np.log((surprises**2).sum(axis=1))
+
+    def sample_parameters(self, values: np.ndarray, n_rounds: int, n_sets: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw parameters (n_sets, ·) from their posterior.
+
+        On a short record many mixtures of the parts fit about equally well and forecast differently. Keeping several,
+        and not just the likeliest, makes the spread honest and the forecast steadier.
+        """
+        times = np.flatnonzero(~np.isnan(values))
+        changes = np.diff(values[times])
+        means, deviations = self.prior
+        if not changes.any():
+            return means[None]
+        changes = changes / np.abs(changes).max()
+        draws = sample_posterior(
+            lambda standard: self.log_likelihoods(means + deviations * standard, times, changes),
+            len(means),
+            n_rounds,
+            n_sets,
+            rng,
+        )
+        return means + deviations * draws
+
+    def continue_changes(
+        self,
+        factor: np.ndarray,
+        changes: np.ndarray,
+        known: np.ndarray,
+        shape: tuple[int, int],
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Draw (rows, members, steps) changes to follow the first `known` of each row, given their joint factor.
+
+        With changes = factor @ surprises, the known changes fix the first surprises and the rest are drawn. Their size
+        is estimated from the known ones, with more weight on the latest, since calm and rough spells last.
+        The draws are antithetic: half of the members mirror the others, so that chance does not move their median.
+        """
+        (n_members, steps), width = shape, changes.shape[1]
+        ages = known[:, None] - np.arange(width)
+        seen = ages > 0
+        surprises = lapack.dtrtrs(factor[:width, :width], changes.T, lower=True)[0].T * seen
+        fading = np.exp(-np.abs(ages) / self.RECENT_STEPS) * seen
+        weights = (
+            self.RECENT_SHARE * fading / fading.sum(axis=1, keepdims=True)
+            + (1 - self.RECENT_SHARE) * seen / known[:, None]
+        )
+        dof = np.maximum(3.0, 1 / (weights**2).sum(axis=1, keepdims=True))
+        variances = (
+            (surprises**2 * weights).sum(axis=1, keepdims=True) * dof / rng.chisquare(dof, (len(known), n_members))
+        )
+        drawn = np.sqrt(variances)[..., None] * rng.standard_normal((len(known), n_members, steps))
+        if n_members >= self.FEWEST_PAIRED:
+            drawn[:, 1::2] = -drawn[:, : n_members - 1 : 2]
+        if (known == width).all():
+            rows = factor[width : width + steps]
+            return (surprises @ rows[:, :width].T)[:, None] + drawn @ rows[:, width : width + steps].T
+        future = known[:, None] + np.arange(steps)
+        means = np.take_along_axis(surprises @ factor[:, :width].T, future, axis=1)
+        return means[:, None] + drawn @ factor[future[:, None, :], future[:, :, None]]
+
+    def pull_in(
+        self, values: np.ndarray, precision: np.ndarray, counted: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """Move the worst outliers most of the way towards their conditional means. Those `counted` set the scale."""
+        values, sharpness, pulled = values.copy(), np.sqrt(precision.diagonal()), set()
+        for _ in range(2 * self.MOST_OUTLIERS):  # each inflates the scale for the others, and so may need a second pull
+            surprises = precision @ (values - values[0]) / sharpness  # of each value, given all the others
+            sizes = np.abs(surprises)
+            worst, limit = (sizes / (sizes.max() or 1)).round(9).argmax(), self.OUTLIER * 1.25 * sizes[counted].mean()
+            pulled.add(worst)
+            if sizes[worst] <= limit or len(pulled) > self.MOST_OUTLIERS:
+                break
+            values[worst] -= (surprises[worst] - self.KEPT * np.copysign(limit, surprises[worst])) / sharpness[worst]
+        return values
+
+
+@lru_cache(maxsize=16)
+def _harmonics(period: float, n_lags: int) -> np.ndarray:
+    return np.cos(2 * np.pi / period * np.outer(np.arange(1.0, int(period / 2) + 1), np.arange(n_lags)))
 
 
 def is_unbroken(times: np.ndarray) -> bool:
@@ -112,58 +189,8 @@ def factor_changes(variogram: np.ndarray, times: np.ndarray) -> np.ndarray:
     return factor
 
 
-def sample_parameters(
-    values: np.ndarray, periods: Sequence[float], n_rounds: int, n_sets: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Draw parameters (n_sets, ·) from their posterior.
-
-    On a short record many mixtures of the parts fit about equally well and forecast differently. Keeping several,
-    and not just the likeliest, makes the spread honest and the forecast steadier.
-    """
-    times = np.flatnonzero(~np.isnan(values))
-    changes, model = np.diff(values[times]), StructuralModel(len(values), periods)
-    means, deviations = model.prior
-    if not changes.any():
-        return means[None]
-    changes = changes / np.abs(changes).max()
-    draws = sample_posterior(
-        lambda standard: model.log_likelihoods(means + deviations * standard, times, changes),
-        len(means),
-        n_rounds,
-        n_sets,
-        rng,
-    )
-    return means + deviations * draws
-
-
-def continue_changes(
-    factor: np.ndarray,
-    changes: np.ndarray,
-    known: np.ndarray,
-    shape: tuple[int, int],
-    rng: np.random.Generator,
-    paired: bool = False,
-) -> np.ndarray:
-    """Draw (rows, members, steps) changes to follow the first `known` of each row, given their joint factor.
-
-    With changes = factor @ surprises, the known changes fix the first surprises and the rest are drawn. Their size
-    is estimated from the known ones, with more weight on the latest, since calm and rough spells last.
-    If `paired`, half of the members mirror the others, so that chance does not move their median.
-    """
-    (n_members, steps), width = shape, changes.shape[1]
-    ages = known[:, None] - np.arange(width)
-    seen = ages > 0
-    surprises = lapack.dtrtrs(factor[:width, :width], changes.T, lower=True)[0].T * seen
-    fading = np.exp(-np.abs(ages) / RECENT_STEPS) * seen
-    weights = RECENT_SHARE * fading / fading.sum(axis=1, keepdims=True) + (1 - RECENT_SHARE) * seen / known[:, None]
-    dof = np.maximum(3.0, 1 / (weights**2).sum(axis=1, keepdims=True))
-    variances = (surprises**2 * weights).sum(axis=1, keepdims=True) * dof / rng.chisquare(dof, (len(known), n_members))
-    drawn = np.sqrt(variances)[..., None] * rng.standard_normal((len(known), n_members, steps))
-    if paired and n_members >= FEWEST_PAIRED:
-        drawn[:, 1::2] = -drawn[:, : n_members - 1 : 2]
-    if (known == width).all():
-        rows = factor[width : width + steps]
-        return (surprises @ rows[:, :width].T)[:, None] + drawn @ rows[:, width : width + steps].T
-    future = known[:, None] + np.arange(steps)
-    means = np.take_along_axis(surprises @ factor[:, :width].T, future, axis=1)
-    return means[:, None] + drawn @ factor[future[:, None, :], future[:, :, None]]
+def precision_at(variogram: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return the inverse covariance of the values at rising `times`. It ignores their level."""
+    whitener = lapack.dtrtri(factor_changes(variogram, times), lower=True)[0]
+    of_values = np.diff(whitener, axis=1, prepend=0, append=0)
+    return of_values.T @ of_values

@@ -7,13 +7,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc.forecasting.combination.calibration import spread_factors
+from sklearn_ensemble_fc.forecasting.combination.candidate import Candidate
+from sklearn_ensemble_fc.forecasting.combination.validation import Trial, Validation
+from sklearn_ensemble_fc.forecasting.combination.weights import weigh
+from sklearn_ensemble_fc.forecasting.models.panel.groups import group_by_seasons
+from sklearn_ensemble_fc.forecasting.models.panel.preparation import Preparation, Profile
+from sklearn_ensemble_fc.forecasting.panel import Panel, Run
 from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster
-from sklearn_ensemble_fc.forecasting.pooled.group import Plan, group_by_seasons
-from sklearn_ensemble_fc.forecasting.pooled.panel import Run
-from sklearn_ensemble_fc.forecasting.pooled.profile import Profile
-from sklearn_ensemble_fc.forecasting.pooled.traces import Trace
-from sklearn_ensemble_fc.forecasting.pooled.validation import Trial, plan_origins, try_out, weigh
-from sklearn_ensemble_fc.kernels.gaussian import panel as structural
+from sklearn_ensemble_fc.forecasting.transforms.support import Support
+from sklearn_ensemble_fc.kernels.gaussian.panel import PanelStructuralModel
 from sklearn_ensemble_fc.series.reading import read_series
 
 
@@ -35,37 +38,38 @@ def covariance_of_changes(variogram, count):
 
 
 def test_likelihoods_are_those_of_a_normal_distribution_at_its_best_scale():
-    rng, model = np.random.default_rng(0), structural.CyclicModel(30, [4])
+    rng, model = np.random.default_rng(0), PanelStructuralModel([4])
     series = [to_unit(rng.normal(size=length).cumsum()) for length in (30, 11)]
     sets = model.prior[0] + rng.normal(size=(3, model.prior.shape[1]))
-    for values, found in zip(series, structural.log_likelihoods(series, sets, [4])):
+    for values, found in zip(series, model.fits(series, sets)):
         expected = np.empty(found.shape)
         for row, column in np.ndindex(found.shape):
-            strength = structural.STRENGTHS[row]
+            strength = PanelStructuralModel.STRENGTHS[row]
             changes = np.diff(np.log1p(strength * values) if strength else values)
-            covariance = covariance_of_changes(model.variograms(sets)[column], len(values))
+            covariance = covariance_of_changes(model.variograms(sets, 30)[column], len(values))
             scale = changes @ np.linalg.solve(covariance, changes) / len(changes)
             slopes = strength / (1 + strength * values[1:]) if strength else 1
             expected[row, column] = multivariate_normal(cov=scale * covariance).logpdf(changes) + np.log(slopes).sum()
         assert_allclose(found - found[0, 0], expected - expected[0, 0], atol=1e-5)
 
 
-@pytest.mark.parametrize("strength", structural.STRENGTHS)
-def test_unbend_undoes_bend(strength):
+@pytest.mark.parametrize("strength", PanelStructuralModel.STRENGTHS)
+def test_each_logarithm_is_undone(strength):
     values = np.linspace(-3, 9, 50)
-    assert_allclose(structural.unbend(structural.bend(values, strength), strength), values, atol=1e-12)
+    model = PanelStructuralModel([])
+    assert_allclose(model.uncurve(model.curve(values, strength), strength), values, atol=1e-12)
 
 
 def test_runaway_growth_is_not_compounded():
     doubling, rng = to_unit(2.0 ** np.arange(12)), np.random.default_rng(0)
-    (paths,) = structural.continue_series([doubling], structural.learn_prior([], [], 128), [], (100, 8), [rng])
+    (paths,) = PanelStructuralModel([]).learn([], 128).continue_series([doubling], 8, [100], [rng])
     assert 1 < np.median(paths[:, -1]) < 5  # doubling on would give 256
 
 
 def test_a_jump_at_the_very_end_may_or_may_not_last():
     rng = np.random.default_rng(0)
     values = to_unit(np.append(rng.normal(size=40).cumsum(), 60))
-    (paths,) = structural.continue_series([values], structural.learn_prior([], [], 128), [], (400, 1), [rng])
+    (paths,) = PanelStructuralModel([]).learn([], 128).continue_series([values], 1, [400], [rng])
     assert 0.1 < np.mean(paths > 0.6) < 0.9
 
 
@@ -73,17 +77,17 @@ def test_mending_fills_a_gap_with_the_season_and_pulls_in_a_spike():
     truth = np.tile([0.2, 0.6, 0.4, 0.1], 10) + np.random.default_rng(0).normal(0, 0.01, 40)
     values = truth.copy()
     values[[13, 26]] = np.nan, 1
-    model = structural.CyclicModel(40, [4])
+    model = PanelStructuralModel([4])
     parameters = np.array([[0, -9, -9, -9, -9, 0, 0, 6, -9, 0, -9, 2]], dtype=float)
-    assert_allclose(structural.mend(values, model.variograms(parameters)[0], 0), truth, atol=0.1)
+    assert_allclose(model.mend(values, model.variograms(parameters, 40)[0], 0), truth, atol=0.1)
 
 
 @pytest.mark.parametrize(("walks", "low", "high"), [(False, 0, 0.25), (True, 0.75, 1)])
 def test_the_panel_teaches_a_short_series_whether_a_step_lasts(walks, low, high):
     rng = np.random.default_rng(0)
     noise = rng.normal(size=(150, 25))
-    prior = structural.learn_prior([to_unit(own) for own in (noise.cumsum(axis=1) if walks else noise)], [], 256)
-    paths = structural.continue_series([np.array([0.5, 0, 0.4, 1])], prior, [], (2000, 1), [rng])
+    model = PanelStructuralModel([]).learn([to_unit(own) for own in (noise.cumsum(axis=1) if walks else noise)], 256)
+    paths = model.continue_series([np.array([0.5, 0, 0.4, 1])], 1, [2000], [rng])
     assert low <= (np.median(paths) - 0.475) / 0.525 + 0.1 * (not walks) <= high + 0.1
 
 
@@ -100,12 +104,12 @@ def test_only_the_series_that_show_the_common_season_are_given_it():
     season = np.tile(2 * rng.normal(size=12), 4)
     values = season * (np.arange(60) < 30)[:, None] + rng.normal(size=(60, 48))
     records = [read_series(pd.Series(own, dates)[number % 12 : 36]) for number, own in enumerate(values)]
-    traces = [Trace.of(record, [12], [np.empty((12, 0))]) for record in records]
-    profile = Profile.learn(traces, [12])
-    given = np.array([trace.extent * profile.without(trace).removed[0] for trace in traces])
+    traces = [Preparation([12]).prepare(record, len(record)) for record in records]
+    profile = Profile.learn(traces, 12)
+    given = np.array([own.then(profile.of(own)).undo(np.zeros(12)) - own.undo(np.zeros(12)) for own in traces])
     assert (given[:30] - season[:12]).std(axis=1).mean() < 0.35  # three years of its own would give 0.58
     assert given[30:].any(axis=1).mean() < 0.3
-    assert Profile.learn(traces[30:], [12]) is None
+    assert Profile.learn(traces[30:], 12) is None
 
 
 def test_series_with_other_seasons_or_spacings_are_kept_apart():
@@ -120,15 +124,17 @@ def test_series_with_other_seasons_or_spacings_are_kept_apart():
     ]
 
 
-@pytest.mark.parametrize("date", ["2002-07", "2002-11"], ids=["the first origin", "within a fold"])
+@pytest.mark.parametrize("date", ["2001-09", "2002-11"], ids=["the first origin", "within a fold"])
 def test_validation_lets_no_later_date_of_any_series_inform_a_forecast(date):
     values = np.random.default_rng(0).normal(size=(6, 40)).cumsum(axis=1)
     data = {name: monthly(own, str(2000 + name % 2)) for name, own in enumerate(values)}
     changed = {name: own.mask(own.index >= date, -3 * own) for name, own in data.items()}
 
     def trials(panel):
-        panel = {name: read_series(own) for name, own in panel.items()}
-        return try_out(panel, plan_origins(panel, 3), Plan([], 3, 0, 1000, 0), Run(0))
+        panel, model = Panel({name: read_series(own) for name, own in panel.items()}), pooled(3)
+        candidates = model._auto_recipe(model.forecaster, panel, [], Run(0)).candidates[:3]
+        found = Validation.plan(panel, {name: [Support()] for name in panel}, [], 3, Run(0)).trials(candidates)
+        return {name: own._replace(paths=np.concatenate(own.paths).swapaxes(0, 1)) for name, own in found.items()}
 
     before, after = trials(data), trials(changed)
     early = {name: data[name].index[trial.origins] <= date for name, trial in before.items()}
@@ -143,15 +149,17 @@ def test_weights_and_spread_are_learned_by_the_panel_and_adjusted_for_each_serie
     rng = np.random.default_rng(0)
 
     def trial(biases, spread=1):
-        paths = np.reshape(biases, (3, 1, 1)) + 0.6 * rng.normal(size=(20, 3, 32, 2))
-        return Trial(np.arange(20) * 3, 100 + 9 * paths, 100 + 9 * spread * rng.normal(size=(20, 2)))
+        paths = np.reshape(biases, (3, 1, 1, 1, 1)) + 0.6 * rng.normal(size=(3, 1, 20, 32, 2))
+        outcomes = 100 + 9 * spread * rng.normal(size=(1, 20, 2))
+        return Trial(np.arange(20) * 3, list(100 + 9 * paths), outcomes, [Support()], np.ones(1))
 
     trials = {name: trial([4, 0, 4]) for name in range(20)} | {"odd": trial([0, 4, 4]), "calm": trial([4, 0, 4], 0.2)}
-    common, own = weigh(trials, 2)
-    assert common.weights[1] > 0.8
-    assert own["odd"].weights[0] > 0.5
-    assert (common.factors > 1.2).all()
-    assert (own["calm"].factors < 0.8 * common.factors).all()
+    common, own, _ = weigh(trials, [Candidate("", None, prior) for prior in (0.65, 0.27, 0.08)], False)
+    assert common[1] > 0.8
+    assert own["odd"][0] > 0.5
+    common, own = spread_factors(trials, own)
+    assert (common > 1.2).all()
+    assert (own["calm"] < 0.8 * common).all()
 
 
 def test_sales_that_are_mostly_zero_keep_their_zeros_and_whole_numbers():

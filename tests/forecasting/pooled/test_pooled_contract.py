@@ -13,7 +13,8 @@ from sklearn.exceptions import NotFittedError
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc.exceptions import SkippedWarning
-from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster, panel
+from sklearn_ensemble_fc.forecasting import panel
+from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster
 
 HORIZON = 4
 SHAPE = np.array([0.7, 1.0, 1.5, 0.8])
@@ -241,7 +242,7 @@ def test_a_series_left_out_of_the_fit_stays_among_the_errors():
 @pytest.mark.parametrize(
     ("params", "data", "message"),
     [
-        ({"forecaster": fc.AnalogForecaster()}, DATA, "must be a SeriesForecaster or an AutoForecaster"),
+        ({"forecaster": fc.AnalogForecaster()}, DATA, "must be a forecaster.*Wrap a regressor"),
         ({"max_rows": 1}, DATA, "max_rows"),
         ({"on_error": "skip"}, DATA, "on_error"),
         ({"forecaster__window": 0}, DATA, "^window"),

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc.forecasting.combination.dependence import Dependence, couple
 from sklearn_ensemble_fc.forecasting.pooled import PooledForecaster
-from sklearn_ensemble_fc.forecasting.pooled.dependence import Dependence, couple
 
 
 def learn(table):
@@ -34,7 +34,7 @@ def test_loadings_give_back_the_correlations(loadings):
 def test_coupling_keeps_each_lead_and_the_persistence_of_paths():
     rng = np.random.default_rng(0)
     walks, common = rng.normal(size=(2, 1, 4000, 6)).cumsum(axis=3), rng.normal(size=(4000, 6))
-    first, second = (couple(own, 0.8 * common, 0.64, rng)[0] for own in walks)
+    first, second = (couple([own], 0.8 * common[..., None], np.array([0.64]), np.eye(1), rng)[0][0] for own in walks)
     assert_array_equal(np.sort(first, axis=0), np.sort(walks[0, 0], axis=0))
     assert_allclose(np.cov(np.diff(first).T), np.eye(5), atol=0.1)
     assert_allclose([np.corrcoef(one, other)[0, 1] for one, other in zip(first.T, second.T)], 0.64, atol=0.04)

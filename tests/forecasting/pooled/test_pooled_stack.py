@@ -41,7 +41,7 @@ def test_the_rows_are_the_standardized_windows_in_order_of_date():
 def test_rows_are_sampled_down_to_the_limit_from_all_the_series():
     model = pooled(Remembering(), 2, max_rows=500).fit(autoregressions(40, 50))
     assert len(model.estimator_.X_) == 500
-    assert len(set(model.model_.parts[0].row_series)) == 40
+    assert len(set(model.pools_[0].by_name[0].models[0].row_series)) == 40
     assert_allclose(model.estimator_.coef_, [-0.7, 1.2], atol=0.1)
 
 

@@ -1,0 +1,1 @@
+"""Validating, weighting, calibrating and mixing models, for one series or many."""

@@ -1,0 +1,1 @@
+"""Models that are learned from all the series of a panel."""

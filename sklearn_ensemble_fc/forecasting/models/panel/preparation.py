@@ -1,0 +1,231 @@
+"""A series as the shared models see it: from 0 to 1, without its long seasons or its known columns' effects."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from ...._saving import Versioned
+from ....kernels.gaussian.panel import to_unit
+from ....series.record import Record
+from ....series.seasons import Season
+from ...panel import Panel, count_observed, first_step, some_of
+from ...transforms.chain import ANY_STEP, Chain, Transform
+from ...transforms.scaling import Scaling
+from ...transforms.seasons import Cycle, Seasons, learnable
+
+PRIOR_SERIES = 500  # that priors and the season's shape are learned from
+SHARED_SERIES = 5_000  # that rows are sampled from
+FEWEST_VALUES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The `values` before an origin after a `chain` of transforms, and the covariates, scaled and with no gaps."""
+
+    values: np.ndarray
+    chain: Chain
+    past: np.ndarray
+    known: np.ndarray  # which go on over the horizon
+    start: int  # on the steps that all the series share
+    skipped: int  # steps of the record before the first
+
+    def then(self, transform: Transform | None) -> "Prepared":
+        if transform is None:
+            return self
+        values = transform.apply(self.values, np.arange(len(self.values)))
+        return replace(self, values=values, chain=self.chain.then(transform))
+
+    def recent(self, memory: int) -> np.ndarray:
+        """Return the latest values, from an observed one on."""
+        observed = np.flatnonzero(~np.isnan(self.values))
+        return self.values[observed[observed > observed[-1] - memory][0] :] if len(observed) else self.values[:0]
+
+    def undo(self, paths: np.ndarray) -> np.ndarray:
+        return self.chain.undo(paths, len(self.values) + np.arange(paths.shape[-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Offset(Transform):
+    """The removal of a given amount at each step."""
+
+    amounts: np.ndarray
+
+    def apply(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        return values - self.amounts[steps]
+
+    def undo(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        return values + self.amounts[steps]
+
+
+@dataclass(frozen=True, eq=False)
+class Effects(Versioned):
+    """What a step in each known column does to a series, in deviations of its changes: the panel's mean and variance.
+
+    Each series has its own effects, drawn towards that mean as far as its own values leave them in doubt.
+    """
+
+    means: np.ndarray
+    variances: np.ndarray
+    period: int
+
+    @classmethod
+    def learn(cls, series: list[Prepared], period: int) -> "Effects | None":
+        if not (series and (n_known := series[0].known.shape[1])):
+            return None
+        effects = cls(np.zeros(n_known), np.ones(n_known), period)
+        sums = [effects._sums(own) for own in series]
+        for _ in range(20):  # expectation-maximization, with the vague start counting as one more series
+            slopes, doubts = map(np.array, zip(*(effects._posterior(*own[:2]) for own in sums)))
+            means = slopes.mean(axis=0)
+            effects = cls(means, (((slopes - means) ** 2 + doubts).sum(axis=0) + 0.1) / (len(sums) + 1), period)
+        return effects
+
+    def of(self, series: Prepared) -> Offset:
+        gram, products, size = self._sums(series)
+        return Offset(series.known @ (size * self._posterior(gram, products)[0]))
+
+    def _sums(self, series: Prepared) -> tuple[np.ndarray, np.ndarray, float]:
+        """Regress changes on changes, which no trend or season can confound. Return X'X and X'y over the noise."""
+        table = np.diff(np.column_stack([series.values, series.known[: len(series.values)]]), axis=0)
+        if 0 < 3 * self.period <= len(table):
+            table = table[self.period :] - table[: -self.period]
+        table = table[~np.isnan(table[:, 0])]
+        size = float(np.sqrt(np.mean(table[:, 0] ** 2))) if len(table) else 0.0
+        y, X = table[:, 0] / (size or 1), table[:, 1:]
+        left = y - X @ np.linalg.lstsq(X, y, rcond=1e-8)[0]
+        noise = (left @ left + 1) / (max(len(y) - X.shape[1], 0) + 1)
+        return X.T @ X / noise, X.T @ y / noise, size
+
+    def _posterior(self, gram: np.ndarray, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        covariance = np.linalg.inv(gram + np.diag(1 / self.variances))
+        return covariance @ (products + self.means / self.variances), covariance.diagonal()
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Versioned):
+    """The mean of the series' scaled `changes` into each slot of the season, and how strongly each series shows it.
+
+    A series takes the shape only as far as it shows it, so unrelated ones neither get it nor take it from the others.
+    """
+
+    changes: np.ndarray
+    strengths: np.ndarray
+
+    CYCLES = 4  # from which a series knows its own shape
+    FEWEST_SERIES = 5
+    CLEAR = 4.0  # times the variance that series with no shape in common would give
+
+    @classmethod
+    def learn(cls, series: list[Prepared], period: int) -> "Profile | None":
+        """Return None unless the series plainly share the shape of the season."""
+        if not period or len(series) < cls.FEWEST_SERIES:
+            return None
+        pairs = [cls(np.zeros(period), np.empty(0))._changes(own)[:2] for own in series]
+        sums = np.array([np.bincount(slots, own, period) for slots, own in pairs])
+        totals, chance = sums.sum(axis=0), (sums**2).sum()
+        if totals @ totals <= cls.CLEAR * chance:
+            return None
+        changes = totals / np.bincount(np.concatenate([slots for slots, _ in pairs]), minlength=period).clip(1)
+        profile = cls(changes - changes.mean(), np.empty(0))
+        return replace(profile, strengths=np.array([profile._strength(*pair)[0] for pair in pairs]))
+
+    def of(self, series: Prepared) -> Seasons | None:
+        """Return a short series' share of the shape, if it shows any."""
+        (slots, changes, size), period = self._changes(series), len(self.changes)
+        strength, doubt = self._strength(slots, changes)
+        if len(changes) >= self.CYCLES * period - 1 or abs(strength) <= 2 * doubt:
+            return None
+        # The other series' strengths are the prior for this one's.
+        strength = self.strengths @ softmax(-0.5 * ((self.strengths - strength) / doubt) ** 2)
+        return Seasons((Cycle(Season(period), size * strength * np.roll(self.changes.cumsum(), -series.start)),))
+
+    def _strength(self, slots: np.ndarray, changes: np.ndarray) -> tuple[float, float]:
+        """Return the slope of a series' changes on the common ones, and its standard error."""
+        common = self.changes[slots]
+        if len(changes) < 3 or not common.any():
+            return 0.0, np.inf
+        slope = common @ changes / (common @ common)
+        return slope, np.sqrt((np.sum((changes - slope * common) ** 2) + 1e-6) / (len(changes) - 2) / (common @ common))
+
+    def _changes(self, series: Prepared) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the slots of the latest observed changes, those changes standardized, and their deviation."""
+        changes, period = np.diff(series.values), len(self.changes)
+        steps = np.flatnonzero(~np.isnan(changes))[-self.CYCLES * period :]
+        centred = changes[steps] - changes[steps].sum() / max(len(steps), 1)
+        size = float(np.sqrt(centred @ centred / max(len(steps), 1)))
+        return (series.start + 1 + steps) % period, centred / max(size, 1e-6), size
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation(Versioned):
+    """What a panel has taught about preparing any series with these seasons. Its own scale comes from its history."""
+
+    periods: list[float]
+    effects: Effects | None = None
+    profile: Profile | None = None
+
+    LONGEST_PERIOD = 60  # a longer season would make the models slow, and is removed beforehand
+    MEMORY = 100  # the latest values that the models see,
+    CYCLES = 4  # or this many cycles of a season, if that is more
+    MOST_VALUES = 5_000
+    DIGITS = 11  # rounding to these lets every later choice, and every tie, come out the same in any units
+    YOUNG = 6  # a series with fewer values, or less than a cycle, has too little to go on
+
+    @classmethod
+    def learn(cls, panel: Panel, periods: list[float]) -> tuple["Preparation", dict[Hashable, Prepared]]:
+        """Return the preparation, and the series that are to be learned from. The panel remembers both."""
+
+        def build() -> tuple[Preparation, dict[Hashable, Prepared]]:
+            plain = cls(periods)
+            usable = {name: record for name, record in panel.items() if count_observed(record) >= FEWEST_VALUES}
+            series = {name: plain._scaled(own, len(own)) for name, own in some_of(usable, SHARED_SERIES).items()}
+            effects = Effects.learn(list(some_of(series, PRIOR_SERIES).values()), round(max(plain.modelled, default=0)))
+            series = {name: own.then(effects and effects.of(own)) for name, own in series.items()}
+            whole = int(max((period for period in plain.modelled if period % 1 == 0), default=0))
+            profile = Profile.learn(list(some_of(series, PRIOR_SERIES).values()), whole)
+            series = {name: own.then(profile and profile.of(own)) for name, own in series.items()}
+            return cls(periods, effects, profile), series
+
+        return panel.cached(("prepared", *periods), build)
+
+    @property
+    def modelled(self) -> list[float]:
+        return [period for period in self.periods if period <= self.LONGEST_PERIOD]
+
+    @property
+    def memory(self) -> int:
+        return max(self.MEMORY, round(self.CYCLES * max(self.modelled, default=0)))
+
+    def is_grown(self, series: Prepared) -> bool:
+        count = np.count_nonzero(~np.isnan(series.recent(self.memory)))
+        return bool(count >= max([self.YOUNG, *(period + 2 for period in self.modelled)]))
+
+    def prepare(self, history: Record, origin: int) -> Prepared:
+        """Prepare the values before an origin. The history remembers the result, which several models share."""
+
+        def build() -> Prepared:
+            series = self._scaled(history, origin)
+            series = series.then(self.effects and self.effects.of(series))
+            return series.then(self.profile and self.profile.of(series))
+
+        return history._cached((self, int(origin)), build)
+
+    def _scaled(self, history: Record, origin: int) -> Prepared:
+        skipped = max(0, origin - max(self.MOST_VALUES, round(self.CYCLES * max(self.periods, default=0))))
+        values, count = history.values[skipped:origin], origin - skipped
+        values, low, extent = (values, 0.0, 0.0) if np.isnan(values).all() else to_unit(values)
+        past, known = (self._covariates(history.table(role)[skipped:], count) for role in ("past", "known"))
+        chain, start = Chain((Scaling(low, extent),)), first_step(history) + skipped
+        series = Prepared(values.round(self.DIGITS), chain, past[:count], known, start, skipped)
+        periods = learnable(self.periods, count)
+        if max(periods, default=0) <= self.LONGEST_PERIOD or np.isnan(values).all():
+            return series
+        return series.then(Seasons.learn(series.values, history.calendar.shifted(skipped), periods))
+
+    def _covariates(self, table: np.ndarray, count: int) -> np.ndarray:
+        """Scale each column of a table, in place, by its first `count` rows."""
+        for column in table.T:
+            column[:] = np.nan_to_num(Scaling.in_panel(column[:count]).apply(column)).round(self.DIGITS)
+        return table

@@ -1,0 +1,80 @@
+"""What the models that all the series of a panel share have in common, and the structural one among them."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.gaussian.panel import PanelStructuralModel, to_unit
+from ...panel import Panel, some_of
+from ...request import Model, Request
+from .preparation import FEWEST_VALUES, PRIOR_SERIES, Preparation, Prepared
+
+LONGEST_HORIZON = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class SharedModel(Model):
+    """A model that continues any series, once that has been prepared as the panel's were."""
+
+    preparation: Preparation
+
+    @abstractmethod
+    def _continue(
+        self, series: list[Prepared], horizon: int, counts: list[int], rngs: list[np.random.Generator]
+    ) -> list[np.ndarray]:
+        """Return (count, horizon) for each series, on its prepared scale."""
+
+    def _can_continue(self, series: Prepared, horizon: int) -> bool:
+        return self.preparation.is_grown(series)
+
+    def _can_draw(self, request: Request) -> np.ndarray:
+        return np.array([self._can_continue(series, request.horizon) for series in self._prepared(request)])
+
+    def _draw_all(self, requests: list[Request]) -> list[np.ndarray]:
+        asked = [request for request in requests for _ in request.origins]
+        series = [own for request in requests for own in self._prepared(request)]
+        counts, rngs = [request.n_members for request in asked], [request.rng for request in asked]
+        paths = map(Prepared.undo, series, self._continue(series, requests[0].horizon, counts, rngs))
+        return [np.array([[next(paths) for _ in request.origins]]) for request in requests]
+
+    def _prepared(self, request: Request) -> list[Prepared]:
+        return [self.preparation.prepare(request.history, origin) for origin in request.origins]
+
+
+@dataclass(frozen=True, eq=False)
+class SharedStructural(SharedModel):
+    """The structural model, with the panel's prior over its parameters."""
+
+    model: PanelStructuralModel
+
+    @classmethod
+    def learn(cls, panel: Panel, periods: list[float], n_sets: int) -> "SharedStructural":
+        preparation, series = Preparation.learn(panel, periods)
+        recents = varied(some_of(series, PRIOR_SERIES).values(), preparation.memory)
+        return cls(preparation, PanelStructuralModel(preparation.modelled).learn(recents, n_sets))
+
+    def _continue(
+        self, series: list[Prepared], horizon: int, counts: list[int], rngs: list[np.random.Generator]
+    ) -> list[np.ndarray]:
+        if horizon > LONGEST_HORIZON:
+            raise ValueError(f"horizon={horizon:,} is beyond the {LONGEST_HORIZON:,} that a pool can forecast.")
+        recents = [own.recent(self.preparation.memory) for own in series]
+        if (count := min(np.count_nonzero(~np.isnan(values)) for values in recents)) < FEWEST_VALUES:
+            raise ValueError(
+                f"It has {count} recent values and needs {FEWEST_VALUES}, since the other series are too short to "
+                "stand in for it. Give longer series, or shorten the horizon."
+            )
+        units, lows, extents = zip(*map(to_unit, recents))
+        paths = [np.full((count, horizon), low) for count, low in zip(counts, lows)]
+        if rows := [row for row, extent in enumerate(extents) if extent > 0]:
+            values, sizes, own = ([items[row] for row in rows] for items in (units, counts, rngs))
+            for row, drawn in zip(rows, self.model.continue_series(values, horizon, sizes, own)):
+                paths[row] += extents[row] * drawn
+        return paths
+
+
+def varied(series: Iterable[Prepared], memory: int) -> list[np.ndarray]:
+    """Return the latest values of those series that are not flat, brought to run from 0 to 1."""
+    return [values for values, _, extent in (to_unit(own.recent(memory)) for own in series) if extent > 0]

@@ -1,0 +1,207 @@
+"""Gaussian conditioning on a covariance with few parameters."""
+
+import numpy as np
+
+from ..._validation import Bounds, Seed, check_choice, check_count, make_rng
+from ...exceptions import GapError
+from ...kernels.breaks import BreakFinder
+from ...kernels.gaussian.structural import StructuralModel, factor_changes, precision_at
+from ...series.record import Record
+from ...series.seasons import Season
+from ..arguments import Names, Periods
+from ..base import BaseForecaster, require_one_target, require_positive
+from ..request import Request
+from ..transforms.periods import choose_periods
+from ..transforms.seasons import adjustment, learnable
+from .containment import Envelope, contain
+
+MEMORY = 200  # the latest values, on which the model is fitted and conditioned,
+CYCLES = 4  # or this many cycles of a season, if that is more
+LONGEST_PERIOD = 170  # a longer season would make that too slow, and is removed beforehand
+ROUGH_SWEEPS = 3  # are enough to tell which values are outliers
+FEWEST_VALUES = 3  # two changes are the least from which a spread can be guessed
+
+
+class StructuralForecaster(BaseForecaster):
+    """Forecasts by a level, a slope, slowly changing seasons and noise, averaged over the posterior of their sizes.
+
+    A window regression needs many values for each lag. This has seven parameters and three for each season, so it works
+    on a few dozen values. It conditions around gaps.
+
+    Parameters
+    ----------
+    period : float, sequence of floats, None or "auto", default="auto"
+        Steps in each seasonal cycle. "auto" looks at the dates, then at the values.
+    target : name, optional
+        The column of a frame to forecast.
+    log : bool or "auto", default=False
+        Model the logarithm. "auto" chooses its strength, and takes any series.
+    seasonal_spread : bool, default=False
+        Even out a spread that differs by season. For long series without a trend.
+    robust : bool, default=False
+        Pull in the worst outliers, for the fit and for three members in four.
+    n_sweeps : int, default=6
+        Rounds of importance sampling of the parameters.
+    n_sets : int, default=16
+        Draws from their posterior, which the members take in turn.
+    bounds : (low, high) or None, default=None
+        Physical limits, to which members are clipped. None leaves a side open.
+    random_state : int, Generator, RandomState or None, default=None
+
+    Attributes
+    ----------
+    periods_ : list of float
+        The seasons in use, shortest first. `period_` is the longest, or None.
+
+    See Also
+    --------
+    AutoForecaster : Pools this with other models.
+
+    Examples
+    --------
+    >>> from sklearn_ensemble_fc import datasets
+    >>> StructuralForecaster(random_state=0).fit(datasets.load_nino12(as_series=True)["2007":]).forecast(6)
+    Forecast(500 members, 6 leads, 2011-01-01 to 2011-06-01)
+    """
+
+    BLOCK = 200  # leads that are drawn at once
+    LONGEST_MENDED = 400  # among more values a few outliers matter little, and take long to find
+
+    def __init__(
+        self,
+        *,
+        period: Periods = "auto",
+        target: Names = None,
+        log: bool | str = False,
+        seasonal_spread: bool = False,
+        robust: bool = False,
+        n_sweeps: int = 6,
+        n_sets: int = 16,
+        bounds: Bounds = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.period = period
+        self.target = target
+        self.log = log
+        self.seasonal_spread = seasonal_spread
+        self.robust = robust
+        self.n_sweeps = n_sweeps
+        self.n_sets = n_sets
+        self.bounds = bounds
+        self.random_state = random_state
+
+    def _check_values(self, record: Record) -> None:
+        check_choice(self.log, "log", (False, True, "auto"))
+        check_choice(self.seasonal_spread, "seasonal_spread", (False, True))
+        check_choice(self.robust, "robust", (False, True))
+        check_count(self.n_sweeps, "n_sweeps")
+        check_count(self.n_sets, "n_sets")
+        super()._check_values(record)
+        require_one_target(self, record)
+        require_positive(record, self.log)
+
+    def _fit(self, record: Record) -> None:
+        self._use_periods(periods := choose_periods(self.period, record))
+        self.model_ = StructuralModel([period for period in periods if period <= LONGEST_PERIOD])
+        self.memory_ = max(MEMORY, round(CYCLES * max(self.model_.periods, default=0)))
+        removed = [period for period in learnable(periods, len(record)) if self._removes(record, period)]
+        options = {"remove": bool(removed), "spread": self.seasonal_spread}
+        self.adjustment_, self.finder_ = adjustment(record, self.log, removed or periods, **options), BreakFinder()
+        self.envelope_ = Envelope.around(record.values, self.adjustment_)
+        (recent,), rng = self._recents(record, 0, np.array([len(record)])), make_rng(self.random_state)
+        if self._mends:
+            self.parameters_ = self.model_.sample_parameters(recent, ROUGH_SWEEPS, self.n_sets, rng)
+            (recent,) = self._mended([recent])
+        self.parameters_ = self.model_.sample_parameters(recent, self.n_sweeps, self.n_sets, rng)
+
+    @property
+    def _mends(self) -> bool:
+        return self.robust and self.memory_ <= self.LONGEST_MENDED
+
+    def _removes(self, record: Record, period: float) -> bool:
+        """Whether to take a season's fixed cycle out first, and leave the model only the way that it changes.
+
+        The model counts steps, so it cannot follow a clock; and a long record knows a cycle better than its memory.
+        """
+        follows_clock = Season.on(record.calendar, period).clock is not None
+        return self.seasonal_spread or follows_clock or period > LONGEST_PERIOD or len(record) > 2 * self.memory_
+
+    def _recents(self, history: Record, shift: int, origins: np.ndarray) -> list[np.ndarray]:
+        """Return the adjusted values before each origin that are conditioned on."""
+        observed = np.flatnonzero(~np.isnan(history.values))
+        counts = np.searchsorted(observed, origins)
+        if counts.min() < FEWEST_VALUES:
+            error = GapError if origins.min() >= FEWEST_VALUES else ValueError
+            raise error(
+                f"The history has {counts.min()} observed values, but the model needs at least {FEWEST_VALUES}."
+            )
+        starts = observed[np.maximum(counts - self.memory_, 0)]
+        steps = np.arange(starts.min(), origins.max())
+        adjusted = self.adjustment_.apply(history.values[steps], steps + shift)
+        return [adjusted[start:origin] for start, origin in zip(starts - steps[0], origins - steps[0])]
+
+    def _mended(self, recents: list[np.ndarray]) -> list[np.ndarray]:
+        """Return each stretch with its outliers pulled in, as the mean of the parameters sees them."""
+        (variogram,) = self.model_.variograms(self.parameters_.mean(axis=0, keepdims=True), max(map(len, recents)))
+        mended, times = [recent.copy() for recent in recents], np.arange(0)
+        for values in mended:
+            observed = np.flatnonzero(~np.isnan(values))
+            if self.finder_.moves_by_jumps(values[observed]):
+                continue
+            if not np.array_equal(observed, times):  # in a long record with no gaps, all origins share one
+                times, precision = observed, precision_at(variogram, observed)
+            values[observed] = self.model_.pull_in(values[observed], precision)
+        return mended
+
+    def _can_draw(self, request: Request) -> np.ndarray:
+        return np.searchsorted(np.flatnonzero(~np.isnan(request.history.values)), request.origins) >= FEWEST_VALUES
+
+    def _draw(self, request: Request) -> np.ndarray:
+        horizon, n_members, rng = request.horizon, request.n_members, request.rng
+        recents = self._recents(request.history, request.shift, request.origins)
+        n_unmended = n_members // self.model_.UNMENDED_EVERY if self._mends else n_members
+        paths = self._continue(recents, horizon, n_unmended, rng)
+        if self._mends:
+            paths = np.hstack([self._continue(self._mended(recents), horizon, n_members - n_unmended, rng), paths])
+        extremes = np.array([[np.fmin.reduce(recent), np.fmax.reduce(recent)] for recent in recents])
+        contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
+        return self.adjustment_.undo(paths, request.steps)[None]
+
+    def _continue(
+        self, recents: list[np.ndarray], horizon: int, n_members: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return paths (origins, members, horizon) in adjusted values. The sets of parameters take turns."""
+        lengths, n_sets = np.array([len(recent) for recent in recents]), len(self.parameters_)
+        n_lags = lengths.max() + min(horizon, self.memory_ + self.BLOCK)
+        # The factor for a stretch without gaps is a corner of that for a longer one, so such origins share it.
+        together = np.array([horizon <= self.BLOCK and not np.isnan(recent).any() for recent in recents])
+        changes = np.zeros((len(recents), lengths[together].max(initial=1) - 1))
+        for row in np.flatnonzero(together):
+            changes[row, : lengths[row] - 1] = np.diff(recents[row])
+        levels = np.array([recent[-1] for recent in recents])[together, None, None]
+        paths = np.empty((len(recents), n_members, horizon))
+        for index, variogram in enumerate(self.model_.variograms(self.parameters_[:n_members], n_lags)):
+            own = paths[:, index::n_sets]
+            if together.any():
+                factor = factor_changes(variogram, np.arange(changes.shape[1] + 1 + horizon))
+                drawn = self.model_.continue_changes(
+                    factor, changes[together], lengths[together] - 1, own.shape[1:], rng
+                )
+                own[together] = levels + drawn.cumsum(axis=2)
+            for row in np.flatnonzero(~together):
+                self._continue_in_blocks(recents[row], own[row], variogram, rng)
+        return paths
+
+    def _continue_in_blocks(
+        self, recent: np.ndarray, paths: np.ndarray, variogram: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Fill `paths` (members, horizon). After the first block, each member continues a past of its own."""
+        times = np.flatnonzero(~np.isnan(recent))
+        values = recent[None, times]
+        for start in range(0, paths.shape[1], self.BLOCK):
+            block = paths[:, start : start + self.BLOCK]
+            times = np.append(times[-self.memory_ :], len(recent) + start + np.arange(block.shape[1]))
+            known, shape = np.full(len(values), values.shape[1] - 1), (len(paths) // len(values), block.shape[1])
+            drawn = self.model_.continue_changes(factor_changes(variogram, times), np.diff(values), known, shape, rng)
+            block[:] = values[:, -1:] + drawn.reshape(block.shape).cumsum(axis=1)
+            values = np.hstack([np.broadcast_to(values, (len(paths), values.shape[1])), block])[:, -self.memory_ :]

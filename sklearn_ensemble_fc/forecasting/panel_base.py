@@ -1,0 +1,282 @@
+"""The contract of a forecaster of many series: reading them alike, later histories, labels and scores."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from typing import ClassVar, Self, TypeVar
+
+import numpy as np
+from sklearn.utils.metadata_routing import UNUSED
+
+from .._by_name import Failure, attempt, check_on_error, set_aside_failures
+from .._validation import Seed, all_or_nothing, check_count, check_ensemble_size, draw_seed, make_rng
+from ..kernels.blocks import one_blas_thread
+from ..results.forecast import ForecastCollection
+from ..series.alignment import append, place_history
+from ..series.columns import read_columns
+from ..series.fields import grid_of
+from ..series.futures import Futures
+from ..series.panels import id_columns_of, split_panel
+from ..series.record import Record
+from ..series.tables import is_frame, is_pandas, named_columns
+from ..series.timeline import timeline
+from .arguments import Data, Future, Names
+from .base import BaseForecaster, SeriesEstimator, refuse_y, with_past
+from .combination.dependence import Dependence
+from .combination.joint import JointDraw, Start
+from .combination.panel_pools import Pools
+from .combination.summary import panel_lines
+from .panel import Panel, Run, conformed, in_batches, in_order, pattern_of, some_of, spacing, with_one_target
+from .scoring import SCORED_MEMBERS, Outcomes, mean_score
+
+DEPENDENCE_SERIES = 500  # whose errors give the common factors
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class PanelForecaster(SeriesEstimator, ABC):
+    """Forecasts each series from its pool. A subclass says which forecaster reads the series, and learns the pools."""
+
+    # scikit-learn would take any argument not named X or y for metadata to route.
+    __metadata_request__fit: ClassVar = {"data": UNUSED}
+    __metadata_request__score: ClassVar = dict.fromkeys(("following", "id_column", "time_column"), UNUSED)
+
+    n_jobs: int | None
+    on_error: str
+    progress: bool
+
+    @abstractmethod
+    def _template(self) -> BaseForecaster:
+        """Return an unfitted copy of the forecaster, having checked the parameters."""
+
+    @abstractmethod
+    def _learn(self, panel: Panel, run: Run) -> tuple[list[Pools], dict[Hashable, Failure]]:
+        """Return the pools, for all the targets or for each, and the series that could not have one."""
+
+    def fit(self, data: Data, y: None = None, *, id_column: Names = None, time_column: Hashable = None) -> Self:
+        """Learn from many series.
+
+        Parameters
+        ----------
+        data : dict of series, wide frame, long frame, or DataArray with dimensions besides time
+            As :func:`forecast_many` takes. If the forecaster has a `target`, each series is a frame.
+        y : None
+        id_column, time_column : optional
+            The columns of a long frame that name the series and hold the times. Several id columns name the series by
+            tuples. The model remembers both, for any later frame that has them.
+        """
+        if y is not None:
+            raise ValueError("PooledForecaster would ignore y. Pass the series alone, as frames if they have a target.")
+        check_on_error(self.on_error)
+        with all_or_nothing(self), one_blas_thread():
+            self.template_, self.id_column_, self.time_column_ = self._template(), id_column, time_column
+            self.id_columns_, self.grid_ = id_columns_of(data, id_column, time_column), grid_of(data)
+            records, errors = self._each(self._read, self._split(data, id_column, time_column))
+            self._require_some(records, errors)
+            self.pattern_ = pattern_of(records[name] for name in in_order(records))
+            records, unlike = self._each(lambda _, record: conformed(record, self.pattern_), records)
+            self.pools_, failures = self._learn(
+                Panel({name: records[name] for name in in_order(records)}), self._run(None)
+            )
+            self.series_, unfitted = set_aside_failures(records | failures)
+            self.errors_ = errors | unlike | unfitted
+            self._require_some(self.series_, self.errors_)
+            starts = some_of({name: self._start(name) for name in in_order(self.series_)}, DEPENDENCE_SERIES).values()
+            self.dependence_ = Dependence.learn(
+                [(timeline(own.history), misses) for own in starts for misses in own.errors()[0].T]
+            )
+        return self
+
+    def update(self, new: Data, *, id_column: Names = None, time_column: Hashable = None) -> Self:
+        """Add the values that have come in since, so that forecasts start after them. Nothing is fitted again.
+
+        Parameters
+        ----------
+        new : anything that `fit` takes
+            Newer values of any of the series, each added as one forecaster's `update` does. A new series joins them.
+        id_column, time_column : optional
+            By default those of the fit.
+        """
+        self._check_fitted()
+        records, errors = self._each(self._updated, self._split(new, id_column, time_column))
+        self.series_ = self.series_ | records
+        self.errors_ = {name: reason for name, reason in (self.errors_ | errors).items() if name not in self.series_}
+        return self
+
+    def forecast(
+        self,
+        horizon: int | None = None,
+        history: Data | None = None,
+        n_members: int = 500,
+        random_state: Seed = None,
+        *,
+        future: Future = None,
+        id_column: Names = None,
+        time_column: Hashable = None,
+    ) -> ForecastCollection:
+        """Forecast each series from its own end, with no refit.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            By default the forecaster's own, if it has one.
+        history : anything that `fit` takes, optional
+            The series to forecast, if not those of the fit. They may be new, and as short as one value. None of them
+            informs the forecast of another.
+        n_members : int, default=500
+        random_state : int, Generator, RandomState or None
+            None uses the forecaster's own `random_state`.
+        future : dict, long frame, frame or "climatology", optional
+            The `known` columns over the horizon, as :func:`forecast_many` takes them.
+        id_column, time_column : optional
+            Those of a long `history` or `future`. By default those of the fit.
+
+        Returns
+        -------
+        forecasts : ForecastCollection
+        """
+        self._check_fitted()
+        horizon = check_count(getattr(self.template_, "horizon", None) if horizon is None else horizon, "horizon")
+        check_ensemble_size(check_count(n_members, "n_members"), horizon)
+        first = future[0] if isinstance(future, list | tuple) and future else future
+        futures = Futures.read(future, self.template_._roles()[1], **self._layout(first, id_column, time_column))
+        given = dict.fromkeys(self.series_) if history is None else self._split(history, id_column, time_column)
+        starts, errors = self._each(self._start, given)
+        members, failed = self._members(
+            starts, {name: futures.of(name) for name in starts}, horizon, n_members, random_state
+        )
+        forecasts = {
+            name: self.template_._label(own, starts[name].history, starts[name].pools[0].cleaning.periods)
+            for name, own in members.items()
+        }
+        if history is None:
+            return ForecastCollection(
+                forecasts, errors=self.errors_ | errors | failed, grid=self.grid_, id_columns=self.id_columns_
+            )
+        ids = id_columns_of(history, **self._layout(history, id_column, time_column))
+        if not ids and all(isinstance(name, tuple) == (len(self.id_columns_) > 1) for name in given):
+            ids = self.id_columns_
+        return ForecastCollection(forecasts, errors=errors | failed, grid=grid_of(history), id_columns=ids)
+
+    def score(self, following: Data, y: None = None, *, id_column: Names = None, time_column: Hashable = None) -> float:
+        """Return minus the mean CRPS on the values that follow the training series, so that higher is better.
+
+        Parameters
+        ----------
+        following : anything that `fit` takes
+            Each series is scored in its own deviations, with its known columns as observed. One that the fit has not
+            seen has no history, and is left out with a warning.
+        y : None
+        id_column, time_column : optional
+            By default those of the fit.
+        """
+        refuse_y(y)
+        self._check_fitted()
+        given = self._split(following, id_column, time_column)
+        unseen = Failure("It is not among the training series, so it has no history to forecast from.")
+        given, _ = set_aside_failures({name: own if name in self.series_ else unseen for name, own in given.items()})
+        outcomes, errors = self._each(self._outcomes, given)
+        scores = {}
+        for horizon in {own.horizon for own in outcomes.values()}:
+            futures = {name: own.future for name, own in outcomes.items() if own.horizon == horizon}
+            members, failed = self._members(
+                {name: self._start(name) for name in futures}, futures, horizon, SCORED_MEMBERS
+            )
+            scores |= {name: outcomes[name].crps(own) for name, own in members.items()}
+            errors |= failed
+        self._require_some(scores, errors)
+        return mean_score(list(scores.values()), [self.series_[name] for name in scores])
+
+    def summary(self) -> str:
+        """Return a table of the seasons found, and of the weights of the models over the series, to print."""
+        self._check_fitted()
+        starts, lengths = [self._start(name) for name in self.series_], list(map(len, self.series_.values()))
+        lines = [f"{type(self).__name__}: {len(starts)} series of {min(lengths)} to {max(lengths)} values"]
+        for place, target in enumerate(self.pattern_.having("target")[: len(self.pools_)]):
+            lines += [f"Target {target.name!r}"] * (len(self.pools_) > 1)
+            lines += panel_lines([start.pools[place] for start in starts])
+        factors = 0 if self.dependence_ is None else len(self.dependence_.real_shares)
+        lines.append(f"Common factors in the series' errors, which their members share: {factors}")
+        return "\n".join(lines + [f"Left out: {name!r}. {reason}" for name, reason in self.errors_.items()])
+
+    def periods_of(self, name: Hashable) -> list[float]:
+        """Return the lengths of the seasons in use for a series of the fit, shortest first."""
+        self._check_fitted()
+        return list(self._start(name).pools[0].cleaning.periods)
+
+    def _members(
+        self,
+        starts: Mapping[Hashable, Start],
+        futures: Mapping[Hashable, Future],
+        horizon: int,
+        n_members: int,
+        random_state: Seed = None,
+    ) -> tuple[dict[Hashable, np.ndarray], dict[Hashable, str]]:
+        run, batches = self._run(random_state), in_batches(in_order(starts))
+        draw = JointDraw(self.template_, self.dependence_, horizon, n_members, self.on_error, run)
+        results = run.tasks(draw.members, [([(starts[name], futures[name]) for name in names],) for names in batches])
+        members = {name: own for names, some in zip(batches, results) for name, own in zip(names, some)}
+        return set_aside_failures({name: members[name] for name in starts})
+
+    def _start(self, name: Hashable, history: Data | None = None) -> Start:
+        """Read a series' history like those of the fit, and find its pools. Columns that they lacked are ignored."""
+        training, shift = self.series_.get(name), 0
+        record = self.series_[name] if history is None else self._like_the_others(name, history)
+        alike = training is not None and (history is None or not record.dated or spacing(record) == spacing(training))
+        pools = [
+            own.by_name[name] if alike and name in own.by_name else own.for_new(with_one_target(record, place))
+            for place, own in enumerate(self.pools_)
+        ]
+        if alike and training is not None and history is not None:
+            # A model that was fitted to this very series must know where in its season the history starts.
+            seasons = [model.period_ for pool in pools for model in pool.models if isinstance(model, BaseForecaster)]
+            record, shift = with_past(
+                *place_history(record, training, max(filter(None, seasons), default=None)), training
+            )
+        return Start(name, record, shift, pools)
+
+    def _read(self, name: Hashable, series: Data) -> Record:
+        record = self.template_._read(series, str(name))
+        self.template_._check_values(record)
+        return record
+
+    def _like_the_others(self, name: Hashable, series: Data) -> Record:
+        return conformed(self._read(name, series).keeping([own.name for own in self.pattern_.columns]), self.pattern_)
+
+    def _updated(self, name: Hashable, new: Data) -> Record:
+        if name not in self.series_:
+            return self._start(name, new).history
+        record = append(self.series_[name], new)
+        self.template_._check_values(record)
+        return record
+
+    def _outcomes(self, name: Hashable, following: Data) -> Outcomes:
+        return Outcomes.after(self.series_[name], read_columns(following, like=self.series_[name]))
+
+    def _split(self, data: Data, id_column: Names, time_column: Hashable) -> dict[Hashable, Data]:
+        return split_panel(data, target=self.template_._roles()[0], **self._layout(data, id_column, time_column))
+
+    def _layout(self, data: Future, id_column: Names, time_column: Hashable) -> dict[str, Names]:
+        """Return the id and time columns that are given, or else those of the fit if this is a frame that has them."""
+        is_table = is_frame(data) and not isinstance(data, Mapping)
+        names = [*named_columns(data), *(data.index.names if is_pandas(data) else ())] if is_table else []
+        has_ids = self.id_column_ is not None and any(column in names for column in self.id_columns_)
+        return {
+            "id_column": self.id_column_ if id_column is None and has_ids else id_column,
+            "time_column": self.time_column_ if time_column is None and self.time_column_ in names else time_column,
+        }
+
+    def _each(
+        self, function: Callable[[Hashable, Item], Result], items: Mapping[Hashable, Item]
+    ) -> tuple[dict[Hashable, Result], dict[Hashable, str]]:
+        """Return ``function(name, item)`` for each series, and the reason for each that was left out."""
+        return set_aside_failures(
+            {name: attempt(function, name, self.on_error, name, own) for name, own in items.items()}
+        )
+
+    def _require_some(self, results: Mapping[Hashable, object], errors: Mapping[Hashable, str]) -> None:
+        if not results:
+            raise ValueError(f"The data hold no series that can be used. {next(iter(errors.values()), '')}".strip())
+
+    def _run(self, random_state: Seed) -> Run:
+        return Run(draw_seed(make_rng(random_state, *self._seeds())), self.n_jobs, self.progress)

@@ -1,5 +1,0 @@
-"""One model for many series."""
-
-from .forecaster import PooledForecaster
-
-__all__ = ["PooledForecaster"]

@@ -1,0 +1,1 @@
+"""Reversible changes that make a series easier to model. Each is learned, applied and undone."""

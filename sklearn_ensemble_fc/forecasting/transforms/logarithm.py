@@ -1,0 +1,43 @@
+"""The logarithm, in every strength that the models use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.logarithm import KNEE, choose_offset, exponential, logarithm
+from .chain import ANY_STEP, Transform
+
+
+@dataclass(frozen=True)
+class Logarithm(Transform):
+    """The logarithm of (x - centre) / scale, or if `symmetric` its asinh, which is straight near the centre.
+
+    Where that ratio is outside `limits`, the curve goes on by its tangent, so that no error can be blown up.
+    """
+
+    centre: float = 0.0
+    scale: float = 1.0
+    limits: tuple[float, float] = (0.0, np.inf)
+    symmetric: bool = False
+    name: str = "log"
+
+    @classmethod
+    def learn(cls, values: np.ndarray, period: float | None = None) -> "Logarithm | None":
+        """Return the one that best evens out a series' errors, or None if they are even already."""
+        offset = choose_offset(values, period)
+        return None if offset is None else cls(float(np.nanmin(values)) - offset, offset, (KNEE, np.inf))
+
+    @property
+    def log(self) -> bool:
+        return True
+
+    def apply(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        return logarithm((values - self.centre) / self.scale, self.limits, self.symmetric)
+
+    def undo(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        return self.centre + self.scale * exponential(values, self.limits, self.symmetric)
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """Return the slope of `undo`."""
+        inside = np.clip(exponential(values, self.limits, self.symmetric), *self.limits)
+        return self.scale * (np.hypot(1, inside) if self.symmetric else inside)
