@@ -73,7 +73,7 @@ class Versioned:
             value = cache[key] = build()
         return value
 
-    def _with(self, **changes: Any) -> Self:
+    def _changed(self, **changes: Any) -> Self:
         """Return a changed copy that keeps the constants which this one was saved with."""
         changed = object.__new__(type(self))
         vars(changed).update({name: value for name, value in vars(self).items() if name != "_cache"} | changes)

@@ -1,4 +1,4 @@
-"""All that exists only for files and import constants, format_1, format_2, paths of earlier releases. Nothing else in the package imports it."""
+"""All that exists only for files and import paths of earlier releases. Nothing else in the package imports it."""
 
 from . import constants, format_1, format_2, paths
 

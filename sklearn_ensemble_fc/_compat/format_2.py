@@ -67,7 +67,7 @@ def _structural(state: State) -> State:
     if "modelled_periods_" not in state:
         return state
     model = pinned(StructuralModel(state.pop("modelled_periods_")))
-    model = model if paired else model._with(FEWEST_PAIRED=np.inf)
+    model = model if paired else model._changed(FEWEST_PAIRED=np.inf)
     return _with_chains(state) | {"model_": model, "finder_": pinned(BreakFinder())}
 
 
@@ -112,18 +112,18 @@ def _pooled(state: State) -> State:
     old = state.pop("model_")
     if isinstance(stack := old.parts[0], Stack):
         periods = stack.model.periods_
-        models = [stack, old.episodes._with(periods=tuple(periods))]
+        models = [stack, old.episodes._changed(periods=tuple(periods))]
         pool = Pool(["SeriesForecaster", STANDBY], models, np.eye(2)[0], np.ones((1, 1)), _cleaning(periods), False)
         pools = [Pools(dict.fromkeys(state["series_"], pool), [(None, pool)])]
     else:
-        pools = [_pools(part, old.episodes._with(table=old.episodes.table[:, [part.target]])) for part in old.parts]
-    layout = {"id_column_": None, "time_column_": None, "id_columns_": []}
+        pools = [_pools(part, old.episodes._changed(table=old.episodes.table[:, [part.target]])) for part in old.parts]
+    layout: State = {"id_column_": None, "time_column_": None, "id_columns_": []}
     return state | layout | {"template_": old.template, "pools_": pools, "dependence_": old.dependence}
 
 
 def _pools(part: Any, episodes: Any) -> Pools:
     shared = {key: _shared_models(group) for key, group in part.groups.items()}
-    standby = {key: episodes._with(periods=key[1]) for key in part.groups}
+    standby = {key: episodes._changed(periods=key[1]) for key in part.groups}
     options = {"bounds": part.template.bounds, "infers": part.template.support == "auto"}
 
     def pool(place: Any) -> Pool:

@@ -231,7 +231,7 @@ class BaseForecaster(SeriesEstimator, Model):
             if np.isnan(drawn).any():
                 raise ValueError(f"{type(self).__name__}.sample returned NaN. Does it allow for gaps in the history?")
             paths.append(drawn.reshape(shape))
-        return np.moveaxis(paths, 3, 0)
+        return np.moveaxis(np.array(paths), 3, 0)
 
     def _plain(self, targets: np.ndarray) -> np.ndarray:
         return targets if targets.shape[1] > 1 or _is_list(self._roles()[0]) else targets[:, 0]
@@ -332,7 +332,7 @@ def refuse_y(y: Any) -> None:
 
 def require_positive(record: Record, log: bool | str) -> None:
     for target in record.each_target() if log and log != "auto" else []:
-        target.refuse(target.values <= 0, "but log=True needs positive values, above zero. Use log='auto' or log=False.")
+        target.refuse(target.values <= 0, "but log=True needs positive values. Use log='auto' or log=False.")
 
 
 def require_one_target(forecaster: BaseForecaster, record: Record) -> None:

@@ -216,7 +216,9 @@ class Families:
         return self._gaussians(windows, period=periods, seasonal_spread=True, seasonal_dynamics=True) if periods else []
 
     def _windows(self, regressor: BaseEstimator, window: int, **options: Any) -> SeriesForecaster:
-        return SeriesForecaster(regressor, window, **{"log": self._log, "period": self._seasons} | options)
+        return SeriesForecaster(
+            regressor, window, log=self._log, period=options.pop("period", self._seasons), **options
+        )
 
     @cached_property
     def _seasons(self) -> list[float]:

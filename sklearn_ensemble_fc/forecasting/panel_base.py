@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
-from typing import ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from sklearn.utils.metadata_routing import UNUSED
@@ -176,7 +176,7 @@ class PanelForecaster(SeriesEstimator, ABC):
         unseen = Failure("It is not among the training series, so it has no history to forecast from.")
         given, _ = set_aside_failures({name: own if name in self.series_ else unseen for name, own in given.items()})
         outcomes, errors = self._each(self._outcomes, given)
-        scores = {}
+        scores: dict[Hashable, np.ndarray] = {}
         for horizon in {own.horizon for own in outcomes.values()}:
             futures = {name: own.future for name, own in outcomes.items() if own.horizon == horizon}
             members, failed = self._members(
@@ -256,7 +256,7 @@ class PanelForecaster(SeriesEstimator, ABC):
     def _split(self, data: Data, id_column: Names, time_column: Hashable) -> dict[Hashable, Data]:
         return split_panel(data, target=self.template_._roles()[0], **self._layout(data, id_column, time_column))
 
-    def _layout(self, data: Future, id_column: Names, time_column: Hashable) -> dict[str, Names]:
+    def _layout(self, data: Any, id_column: Names, time_column: Hashable) -> dict[str, Names]:
         """Return the id and time columns that are given, or else those of the fit if this is a frame that has them."""
         is_table = is_frame(data) and not isinstance(data, Mapping)
         names = [*named_columns(data), *(data.index.names if is_pandas(data) else ())] if is_table else []

@@ -1,8 +1,9 @@
 """The default combinations for many series: which models they share, and with which priors."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -16,7 +17,7 @@ from ..series.seasons import check_periods
 from .arguments import Data, Future
 from .auto import AutoForecaster
 from .base import BaseForecaster
-from .combination.candidate import Candidate, columns_for
+from .combination.candidate import Candidate, Learner, columns_for
 from .combination.forecaster import CombinedForecaster, check_validated_horizon
 from .combination.panel_pools import Pools, Recipe, learn_pools
 from .combination.pool import Pool
@@ -114,7 +115,7 @@ class PooledForecaster(PanelForecaster):
     def _learn(self, panel: Panel, run: Run) -> tuple[list[Pools], dict[Hashable, Failure]]:
         template, failures = self.template_, {}
 
-        def learn(series: Panel, groups: list[tuple[Spacing | None, Panel, Recipe]]) -> Pools:
+        def learn(series: Panel, groups: Sequence[tuple[Spacing | None, Panel, Recipe]]) -> Pools:
             pools, episodes = Pools({}, []), Episodes.learn(series)
             for kind, group, recipe in groups:
                 standby = {STANDBY: replace(episodes, periods=tuple(recipe.cleaning.periods))}
@@ -137,10 +138,18 @@ class PooledForecaster(PanelForecaster):
         return by_target, failures
 
     def _auto_recipe(self, auto: AutoForecaster, panel: Panel, periods: list[float], run: Run) -> Recipe:
-        """Three models that the series share, a user's extra ones, and for a few long series their own AutoForecaster."""
+        """Three models that the series share, any extra ones, and for a few long series their own AutoForecaster."""
         structural = partial(SharedStructural.learn, periods=periods, n_sets=PanelStructuralModel.ROUGH_SETS)
-        windows = {"periods": periods, "horizon": auto.horizon, "max_rows": self.max_rows, "seed": run.seed}
-        learners = structural, partial(SharedRegression.learn, **windows), partial(SharedAnalogs.learn, **windows)
+        windows: dict[str, Any] = {
+            "periods": periods,
+            "horizon": auto.horizon,
+            "max_rows": self.max_rows,
+            "seed": run.seed,
+        }
+        learners: list[Learner] = [
+            structural,
+            *(partial(own.learn, **windows) for own in (SharedRegression, SharedAnalogs)),
+        ]
         candidates = [Candidate(name, learner, prior) for (name, prior), learner in zip(PRIORS.items(), learners)]
         candidates[0] = replace(candidates[0], final={"n_sets": N_SETS})
         seed = next((seed for seed in self._seeds() if is_count(seed, 0)), run.seed)

@@ -38,7 +38,7 @@ class Outcomes(NamedTuple):
 
 
 def mean_score(scores: list[np.ndarray], trainings: list[Record]) -> float:
-    """Return minus the mean of the series' scores. If there are several targets or series, each is in its deviations."""
+    """Return minus the mean of the scores. If there are several targets or series, each is in its deviations."""
     if len(scores) > 1 or len(scores[0]) > 1:
         scores = [own / deviations(training)[:, None] for own, training in zip(scores, trainings)]
     return -float(np.nanmean(np.hstack(scores)))

@@ -63,7 +63,7 @@ def _surprise(paths: np.ndarray, outcomes: np.ndarray) -> float:
 
 
 def with_tails(trial: Trial, weights: np.ndarray, factors: np.ndarray, targets: np.ndarray) -> Trial:
-    """Draw in the tails of each long target (steps, targets) whose later values keep within the range of its earlier."""
+    """Draw in the tails of each long target (steps, targets) whose later values keep to the earlier range."""
     supports, cut = [], trial.origins[0]
     for support, paths, stretch, values in zip(trial.supports, mixed(trial, weights), factors, targets.T):
         beyond = (values[cut:] < np.nanmin(values[:cut])) | (values[cut:] > np.nanmax(values[:cut]))

@@ -17,6 +17,7 @@ from ..panel import LONE, Panel, Run
 from ..request import Request, can_draw
 from ..searched import as_forecaster
 from ..transforms.cleaning import Cleaning
+from ..transforms.support import Support
 from . import calibration
 from .candidate import Candidate
 from .gains import column_gains
@@ -124,7 +125,7 @@ class CombinedForecaster(BaseForecaster):
 
     def _plan(self, record: Record, run: Run) -> Validation:
         check_validated_horizon(self.horizon)
-        supports = {LONE: self.cleaning_.supports or []}
+        supports: dict[Hashable, list[Support]] = {LONE: self.cleaning_.supports or []}
         return Validation.plan(Panel({LONE: record}), supports, self.periods_, self.horizon, run)
 
     def _fit_models(self, candidates: list[Candidate], panel: Panel, run: Run) -> None:
@@ -208,9 +209,9 @@ class CombinedForecaster(BaseForecaster):
     def summary(self) -> str:
         """Return a table of what was found and chosen, and how each candidate scored, to print."""
         self._check_fitted()
-        factors = self._pool.factors[0]
+        factors, seasons = self._pool.factors[0], seasons_in_words(self.periods_)
         lines = [
-            f"{type(self).__name__}: {len(self.series_)} values, {seasons_in_words(self.periods_)}, horizon {len(factors)}",
+            f"{type(self).__name__}: {len(self.series_)} values, {seasons}, horizon {len(factors)}",
             f"Support: {'; '.join(map(str, self.cleaning_.supports or []))}",
             *candidate_lines(self.candidates_, self.n_origins_, self.pool_crps_, factors),
             *column_lines(self.column_gains()),

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from sklearn.base import clone
@@ -108,7 +108,11 @@ def learn_pools(
         periods = cleaning.periods or sorted({period for model in own.values() for period in model.periods_})
         return pool_of(blends.get(name, common), own, replace(cleaning, periods=periods, length=len(panel[name])))
 
-    afresh = {place: FittedAfresh(own.model, own.columns) for place, own in local.items() if common.weights[place] > 0}
+    afresh = {
+        place: FittedAfresh(cast(BaseForecaster, own.model), own.columns)
+        for place, own in local.items()
+        if common.weights[place] > 0
+    }
     usual = pool_of(common, afresh, cleaning)
     return usual, {name: own_pool(name) for name in panel}
 

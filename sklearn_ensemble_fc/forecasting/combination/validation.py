@@ -78,7 +78,7 @@ class Validation:
     ) -> "Validation":
         """Spread origins over the last part of each series. The more series there are, the less is asked of each."""
         most = int(max(3, np.clip(MOST_LEADS // horizon, FEWEST_ORIGINS, MOST_ORIGINS) / np.sqrt(max(len(panel), 1))))
-        origins = {}
+        origins: dict[Hashable, np.ndarray] = {}
         for name, record in some_of(panel, max(PANEL_LEADS // (most * horizon), 1)).items():
             observed = np.flatnonzero(~np.isnan(record.table("target")).any(axis=1))
             usable = observed[observed >= first_cut(record, periods, horizon, len(panel))]
@@ -89,7 +89,7 @@ class Validation:
         return cls(panel, supports, origins, horizon, run, refits=refits)
 
     def after_unbroken(self, window: int) -> "Validation | None":
-        """Move each origin of a lone series on to where `window` steps have no gap. Return None if few are like that."""
+        """Move each origin of a lone series on to where `window` steps have no gap. Return None if few can be."""
         before = self.origins[LONE]
         usable = unbroken_starts(self.panel[LONE].table("target", "past").sum(axis=1), window + 1) + window
         usable = usable[usable >= before[0]]
@@ -107,7 +107,7 @@ class Validation:
         def build() -> list[Fold]:
             dates = {name: timeline(self.panel[name])[self.origins[name]] for name in names if name in self.origins}
             ordered = np.sort(np.concatenate([[], *dates.values()]))
-            cuts = np.unique(ordered[np.arange(count) * len(ordered) // count]) if len(ordered) else []
+            cuts = np.unique(ordered[np.arange(count) * len(ordered) // count]) if len(ordered) else ordered
             folds, whole = [], Panel({name: self.panel[name] for name in names})
             for cut, end in zip(cuts, [*cuts[1:], np.inf]):
                 inside = {name: self.origins[name][(own >= cut) & (own < end)] for name, own in dates.items()}

@@ -81,8 +81,8 @@ def weigh(trials: dict[Hashable, Trial], candidates: list[Candidate], steady: bo
     units = np.array([np.nanmean(own.losses[general > 0]) for own in scores.values()])
     _, losses, extremes, distances = (np.array(part).T / units for part in zip(*scores.values()))
     cases = np.array([trials[name].cases for name in scores])
-    means = (np.ma.masked_invalid(part).mean(axis=-1).T for part in (losses, extremes, distances))
-    common = _common_weights(*means, priors * general, min(cases.sum(), MOST_CASES), steady)
+    loss, extreme, distance = (np.ma.masked_invalid(part).mean(axis=-1).T for part in (losses, extremes, distances))
+    common = _common_weights(loss, extreme, distance, priors * general, min(cases.sum(), MOST_CASES), steady)
     if len(scores) == 1 and general.all():
         return Weights(common, dict.fromkeys(scores, common), scores)
     present = ~np.isnan(losses.T)

@@ -57,9 +57,8 @@ def contain(
     Such a path restarts as a copy of a random one that stayed inside, and so does not linger at the limit. When
     fewer than half stayed inside, copies would leave too few distinct paths, and it is held at the limit instead.
     """
-    outside = (paths[..., newest] < low) | (paths[..., newest] > high)
-    escaped = outside.any(axis=2)
-    for origin in escaped.any(axis=1).nonzero()[0]:
+    escaped = np.asarray(((paths[..., newest] < low) | (paths[..., newest] > high)).any(axis=2))
+    for origin in np.flatnonzero(escaped.any(axis=1)):
         lost = escaped[origin]
         if lost.mean() <= 0.5:
             paths[origin, lost] = paths[origin, rng.choice(np.flatnonzero(~lost), lost.sum())]

@@ -7,6 +7,8 @@ import numpy as np
 from ...kernels.linalg import column_means
 from .chain import ANY_STEP, Chain, Transform
 
+UNCHANGED = Chain()
+
 
 @dataclass(frozen=True)
 class Scaling(Transform):
@@ -17,9 +19,9 @@ class Scaling(Transform):
 
     @classmethod
     def learn(
-        cls, values: np.ndarray, after: Chain = Chain(), *, of_changes: bool = False, if_constant: float = np.inf
+        cls, values: np.ndarray, after: Chain = UNCHANGED, *, of_changes: bool = False, if_constant: float = np.inf
     ) -> "Scaling":
-        """Return what gives the values, `after` other transforms, a mean of 0, and them or their changes a spread of 1."""
+        """Give the values, `after` other transforms, a mean of 0, and them or their changes a spread of 1."""
         steps = np.flatnonzero(~np.isnan(values))
         if not len(steps):
             return cls(0.0, if_constant)

@@ -143,14 +143,14 @@ class Support(Versioned):
         floor, ceiling = (self.floor if holds[0] else learned.floor), (self.ceiling if holds[1] else learned.ceiling)
         if self.whole and not learned.whole:
             floor, ceiling = learned.floor, learned.ceiling
-        return support._with(floor=floor, ceiling=ceiling, whole=self.whole and learned.whole)
+        return support._changed(floor=floor, ceiling=ceiling, whole=self.whole and learned.whole)
 
     def _with_limits(self, values: np.ndarray, when_open: np.ndarray, bounds: Bounds) -> "Support":
         observed, (low, high) = values[~np.isnan(values)], check_bounds(bounds)
         whole = bool((observed % 1 == 0).all() and all(np.isinf(bound) or bound % 1 == 0 for bound in (low, high)))
         low = 0.0 if np.isinf(low) and high > 0 and self._never_negative(observed, whole) else low
         floor, ceiling = Limit.learn(when_open, low, 1, whole), Limit.learn(when_open, high, -1, whole)
-        return self._with(floor=floor, ceiling=ceiling, whole=whole)
+        return self._changed(floor=floor, ceiling=ceiling, whole=whole)
 
     def _never_negative(self, observed: np.ndarray, whole: bool) -> bool:
         """Whether the record plainly keeps from zero, and has not just happened to so far.
@@ -184,7 +184,7 @@ class Support(Versioned):
             )
             closed += [(season, shut)] * int(shut.any())
         same = len(closed) == len(self.closed) and all((a[1] == b[1]).all() for a, b in zip(closed, self.closed))
-        return self if same else self._with(closed=tuple(closed))
+        return self if same else self._changed(closed=tuple(closed))
 
     def _closed_slots(self, counts: np.ndarray, zeros: np.ndarray, runs: np.ndarray) -> np.ndarray:
         """Return the slots whose only zeros are their latest `runs`, and more than those of the others can explain."""
@@ -251,12 +251,12 @@ class Support(Versioned):
         seen = ~np.isnan(outcomes)
         members = paths.swapaxes(1, 2)[seen]
         floor, ceiling = (limit.calibrated(members, outcomes[seen], cases) for limit in (self.floor, self.ceiling))
-        return self._with(floor=floor, ceiling=ceiling)
+        return self._changed(floor=floor, ceiling=ceiling)
 
     def with_tails(self, values: np.ndarray, paths: np.ndarray) -> "Support":
         """Learn from a series with no trend, and spread paths from its many origins, how far its tails reach."""
         observed = values[~np.isnan(values)]
-        return self._with(tails=tuple(Tail.learn(observed, paths, sign, self.limits) for sign in (1, -1)))
+        return self._changed(tails=tuple(Tail.learn(observed, paths, sign, self.limits) for sign in (1, -1)))
 
     def __str__(self) -> str:
         words = ["whole numbers" if self.whole else "real numbers"]

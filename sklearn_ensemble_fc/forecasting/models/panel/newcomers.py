@@ -66,7 +66,7 @@ class Episodes(Model):
         return (level * followed).transpose(2, 0, 1)[:, None]
 
     def _origins(self, history: Record, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the origins of unbroken episodes like the history, or none if they are few, and the lags to compare."""
+        """Return the origins of unbroken episodes like the history, or none if few, and the lags to compare."""
         observed = np.flatnonzero(~np.isnan(history.table("target")).any(axis=1))
         lags = observed[observed > observed.max(initial=0) - self.MOST_COMPARED] - len(history)
         if not len(lags):

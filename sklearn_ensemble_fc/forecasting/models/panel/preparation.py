@@ -37,6 +37,9 @@ class Prepared:
         values = transform.apply(self.values, np.arange(len(self.values)))
         return replace(self, values=values, chain=self.chain.then(transform))
 
+    def without(self, shared: "Effects | Profile | None") -> "Prepared":
+        return self if shared is None else self.then(shared.of(self))
+
     def recent(self, memory: int) -> np.ndarray:
         """Return the latest values, from an observed one on."""
         observed = np.flatnonzero(~np.isnan(self.values))
@@ -182,10 +185,10 @@ class Preparation(Versioned):
             usable = {name: record for name, record in panel.items() if count_observed(record) >= FEWEST_VALUES}
             series = {name: plain._scaled(own, len(own)) for name, own in some_of(usable, SHARED_SERIES).items()}
             effects = Effects.learn(list(some_of(series, PRIOR_SERIES).values()), round(max(plain.modelled, default=0)))
-            series = {name: own.then(effects and effects.of(own)) for name, own in series.items()}
+            series = {name: own.without(effects) for name, own in series.items()}
             whole = int(max((period for period in plain.modelled if period % 1 == 0), default=0))
             profile = Profile.learn(list(some_of(series, PRIOR_SERIES).values()), whole)
-            series = {name: own.then(profile and profile.of(own)) for name, own in series.items()}
+            series = {name: own.without(profile) for name, own in series.items()}
             return cls(periods, effects, profile), series
 
         return panel.cached(("prepared", *periods), build)
@@ -206,9 +209,7 @@ class Preparation(Versioned):
         """Prepare the values before an origin. The history remembers the result, which several models share."""
 
         def build() -> Prepared:
-            series = self._scaled(history, origin)
-            series = series.then(self.effects and self.effects.of(series))
-            return series.then(self.profile and self.profile.of(series))
+            return self._scaled(history, origin).without(self.effects).without(self.profile)
 
         return history._cached((self, int(origin)), build)
 

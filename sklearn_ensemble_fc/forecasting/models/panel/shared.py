@@ -69,7 +69,7 @@ class SharedStructural(SharedModel):
         units, lows, extents = zip(*map(to_unit, recents))
         paths = [np.full((count, horizon), low) for count, low in zip(counts, lows)]
         if rows := [row for row, extent in enumerate(extents) if extent > 0]:
-            values, sizes, own = ([items[row] for row in rows] for items in (units, counts, rngs))
+            values, sizes, own = map(list, zip(*((units[row], counts[row], rngs[row]) for row in rows)))
             for row, drawn in zip(rows, self.model.continue_series(values, horizon, sizes, own)):
                 paths[row] += extents[row] * drawn
         return paths
