@@ -1,5 +1,6 @@
 """One line of time for series on different calendars, so that "before" means the same for all of them."""
 
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -23,6 +24,22 @@ def timeline(record: Record) -> np.ndarray:
 def cut_before(record: Record, instant: float) -> int:
     """Count the steps of the record that come before an instant."""
     return int(np.searchsorted(timeline(record), instant))
+
+
+def require_one_timeline(records: Mapping[Hashable, Record]) -> None:
+    """Refuse series whose times cannot be compared, such as years as numbers beside dates."""
+
+    def kind_of(record: Record) -> str:
+        kind = record.calendar.kind
+        return "positions" if not record.dated else f"{kind}s" if kind in ("number", "duration") else "dates"
+
+    kinds = {kind_of(record): name for name, record in records.items()}
+    if len(kinds) > 1:
+        found = ", and ".join(f"{name!r} by {kind}" for kind, name in kinds.items())
+        raise ValueError(
+            f"The series are indexed in different ways: {found}. So it is not known which values of one came before "
+            "an origin of another. Give all the same kind of index."
+        )
 
 
 @lru_cache(maxsize=256)  # the series of a panel mostly share a few calendars

@@ -120,11 +120,12 @@ def gather(record: Record, results: dict[int, Any], model: BaseForecaster) -> Ba
     if failed:
         warn(f"{len(failed)} of {len(results)} origins were left out. The first: {failed[0]}", SkippedWarning, 3)
     kept = sorted(position for position, result in results.items() if not isinstance(result, Exception))
-    replays, periods = BacktestCollection(), results[kept[-1]][1]
+    replays, periods = BacktestCollection(), results[kept[0]][1]
     for place, column in enumerate(record.having("target")):
         series = record.alone(column)
-        # The series decides, so that all models meet one climatology. A season too faint to find may still be given.
-        past = Past(series, tuple(find_periods(series) or periods))
+        # The values before every origin decide, so that all models meet one climatology, and it knows nothing later.
+        # A season too faint to find may still be given.
+        past = Past(series, tuple(find_periods(series.part(0, min(results))) or periods))
         members = np.array([results[position][0][place] for position in kept])
         replays[column.name] = Backtest._against(past, np.array(kept), members)
     return replays if model._is_joint(record) else replays[record.name]

@@ -53,7 +53,8 @@ def backtest_many(
     n_members : int, default=500
     n_jobs : int or None, default=None
     on_error : {"raise", "warn"}, default="raise"
-        "warn" names a series that fails and goes on with the others.
+        "warn" names a series that fails and goes on with the others. A series that reaches only some of a list of
+        origins is then scored at those.
     progress : bool, default=False
         Show a tqdm bar.
     random_state : int, Generator, RandomState or None, default=None
@@ -75,14 +76,14 @@ def backtest_many(
     single = as_forecaster(forecaster.forecaster if is_pooled(forecaster) else forecaster)
     check_on_error(on_error)
     seed = draw_seed(make_rng(random_state, *(forecaster if is_pooled(forecaster) else single)._seeds()))
-    plan = Plan(check_count(horizon, "horizon"), origins, refit, check_count(n_members, "n_members"), seed)
+    plan = Plan(check_count(horizon, "horizon"), origins, refit, check_count(n_members, "n_members"), seed, on_error)
     layout = {"id_column": id_column, "time_column": time_column}
     futures = Futures.read(future, single._roles()[1], **layout)
     replays = BacktestCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
     target = single._roles()[0]
     if is_pooled(forecaster):
         panel = split_panel(data, target=target, **layout)
-        replays._add(*backtest_pooled(forecaster, panel, futures, plan, on_error, n_jobs, progress))
+        replays._add(*backtest_pooled(forecaster, panel, futures, plan, n_jobs, progress))
         return replays
     template = clone(single)
     for panel in panel_batches(data, target=target, **layout):
@@ -92,6 +93,6 @@ def backtest_many(
 
 
 def _backtest_one(template: BaseForecaster, name: Any, series: Any, future: Any, plan: Plan) -> Any:
-    options = {"origins": plan.origins, "refit": plan.refit, "future": future, "n_members": plan.n_members}
     record = template._read(series, str(name))
+    options = {"origins": plan.origins_of(record), "refit": plan.refit, "future": future, "n_members": plan.n_members}
     return backtest(template, record, plan.horizon, random_state=named_seed(plan.seed, name), **options)

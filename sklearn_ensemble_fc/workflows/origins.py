@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._notices import silenced, warn
 from .._validation import is_count
+from ..exceptions import SkippedWarning
 from ..series.alignment import find_origins
 from ..series.groups import whole_groups
 from ..series.record import Record
@@ -34,6 +36,23 @@ def read_origins(origins: Any, record: Record, horizon: int) -> list[Origin]:
                 f"is at {record.calendar.describe(int(observed[0]))}. Choose later origins."
             )
     return chosen
+
+
+def origins_within(origins: Any, record: Record, horizon: int) -> Any:
+    """Drop, with a warning, those of a list of origins that one series of a panel does not reach."""
+    if is_count(origins) or isinstance(origins, str) or np.ndim(origins) != 1:
+        return origins
+    kept, reasons = [], []
+    for origin in origins:
+        try:
+            with silenced(UserWarning):
+                read_origins([origin], record, horizon)
+            kept.append(origin)
+        except ValueError as error:
+            reasons.append(error)
+    if kept and reasons:
+        warn(f"Series {record.name!r} is scored at {len(kept)} of the origins. {reasons[0]}", SkippedWarning)
+    return kept or origins
 
 
 def _from_splitter(splitter: Any, record: Record) -> list[Origin]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._by_name import attempt, run_by_name, set_aside_failures
+from .._by_name import attempt, named_seed, run_by_name, set_aside_failures
 from .._notices import silenced
 from .._parallel import run_tasks
 from .._validation import check_ensemble_size
@@ -15,9 +15,9 @@ from ..forecasting.pooled import PooledForecaster
 from ..results.collection import ForecastCollection
 from ..series.futures import Futures
 from ..series.record import Record
-from ..series.timeline import cut_before, instants, timeline
+from ..series.timeline import cut_before, instants, require_one_timeline, timeline
 from .backtest import future_at, gather
-from .origins import Origin, read_origins
+from .origins import Origin, origins_within, read_origins
 
 
 class Plan(NamedTuple):
@@ -28,6 +28,10 @@ class Plan(NamedTuple):
     refit: bool
     n_members: int
     seed: int
+    on_error: str
+
+    def origins_of(self, record: Record) -> Any:
+        return origins_within(self.origins, record, self.horizon) if self.on_error == "warn" else self.origins
 
 
 class Span(NamedTuple):
@@ -58,15 +62,18 @@ def backtest_pooled(
     panel: dict[Any, Any],
     futures: Futures,
     plan: Plan,
-    on_error: str,
     n_jobs: int | None,
     progress: bool,
 ) -> tuple[dict[Any, Any], dict[Any, str]]:
     """Return each series' backtest, and the reason for each that was left out."""
     read, unread = set_aside_failures(
-        {name: attempt(_read, name, on_error, pooled.forecaster, name, series, plan) for name, series in panel.items()}
+        {
+            name: attempt(_read, name, plan.on_error, pooled.forecaster, name, series, plan)
+            for name, series in panel.items()
+        }
     )
     records = {name: record for name, (record, _) in read.items()}
+    require_one_timeline(records)
     origins = {name: own for name, (_, own) in read.items()}
     fits = _fit_at_each_date(records, origins) if plan.refit else _fit_before_first_origins(records, origins)
     model = clone(pooled).set_params(random_state=plan.seed, on_error="warn", progress=False)
@@ -78,13 +85,13 @@ def backtest_pooled(
         for (name, position), result in replayed.items():
             results[name][position] = result
     verified = {name: (record, results[name], pooled.forecaster) for name, record in records.items()}
-    replays, errors = run_by_name(gather, verified, on_error, n_jobs, progress)
+    replays, errors = run_by_name(gather, verified, plan.on_error, n_jobs, progress)
     return replays, unread | errors
 
 
 def _read(forecaster: Any, name: Any, series: Any, plan: Plan) -> tuple[Record, list[Origin]]:
     record = forecaster._read(series, str(name))
-    origins = read_origins(plan.origins, record, plan.horizon)
+    origins = read_origins(plan.origins_of(record), record, plan.horizon)
     check_ensemble_size(len(record.having("target")), len(origins), plan.n_members, plan.horizon)
     return record, origins
 
@@ -127,20 +134,24 @@ def _replay(
     futures: Futures,
     plan: Plan,
 ) -> dict[tuple[Any, int], Any]:
-    """Fit to the span, then forecast every series' first origin, every second one, and so on."""
+    """Fit to the span, then forecast from each date in turn, so that the series' members there are one joint future."""
     steps = {name: span.steps_of(record) for name, record in records.items()}
     seen = {name: records[name].part(*own) for name, own in steps.items()}
     results: dict[tuple[Any, int], Any] = {}
+    by_date: dict[float, dict[Any, int]] = defaultdict(dict)
+    for name, positions in served.items():
+        for position, date in zip(positions, instants(records[name], np.array(positions)).tolist()):
+            by_date[date][name] = position
     # A series may be too short to join the fit. One that cannot be forecast is reported when its backtest is gathered.
     with silenced(SkippedWarning):
         model = clone(model).fit({name: part for name, part in seen.items() if not np.isnan(part.values).all()})
-        for turn in range(max(map(len, served.values()))):
-            due = {name: positions[turn] for name, positions in served.items() if turn < len(positions)}
+        for date, due in by_date.items():
             history = {name: records[name].part(steps[name][0], position) for name, position in due.items()}
             future = {name: future_at(futures.of(name), records[name], due[name], plan.horizon) for name in due}
             future = {name: own for name, own in future.items() if own is not None}
-            rng = np.random.default_rng([plan.seed, turn, sum(due.values())])
-            forecasts = model.forecast(plan.horizon, history, plan.n_members, rng, future=future or None)
+            forecasts = model.forecast(
+                plan.horizon, history, plan.n_members, named_seed(plan.seed, date), future=future or None
+            )
             results |= {(name, position): _result(forecasts, name) for name, position in due.items()}
     return results
 
