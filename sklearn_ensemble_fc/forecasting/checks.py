@@ -85,7 +85,7 @@ class Case:
             for name, own in params
             if name.endswith(("period", "window", "window_length")) and _is_numeric(own)
         ]
-        return int(max([120, *(5 * size for size in named)]))
+        return int(max([72, *(5 * size for size in named)]))
 
     @cached_property
     def table(self) -> np.ndarray:

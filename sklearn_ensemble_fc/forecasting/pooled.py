@@ -37,6 +37,9 @@ EXTRA_PRIOR = 0.3  # of each of a user's candidates
 LONG = 200  # values, from which a series can tune models of its own,
 MOST_LONG = 40  # if no more series than this are so long
 N_SETS = 1024  # of structural parameters. A long series' posterior is too sharp for the few that validate.
+PLAIN_BREAK = (
+    5.0  # times any other move. The shared models have seen lesser jumps in other series, and learned from them.
+)
 STANDBY = "other series' episodes"
 
 
@@ -160,6 +163,7 @@ class PooledForecaster(PanelForecaster):
         long = {name for name, record in panel.items() if count_observed(record) >= LONG}
         candidates += [self._shared_form(extra, run) for extra in auto._given_candidates(run.seed, EXTRA_PRIOR)]
         candidates.append(Candidate(OWN, own, OWN_PRIOR, columns=True, serves=long if len(long) <= MOST_LONG else ()))
+        cleaning = replace(cleaning, finder=cleaning.finder._changed(PRECEDENT_FACTOR=PLAIN_BREAK))
         return Recipe(candidates, cleaning, auto.horizon, calibrate=True)
 
     def _given_recipe(self, forecaster: BaseForecaster, run: Run) -> Recipe:

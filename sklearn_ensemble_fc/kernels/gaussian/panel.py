@@ -105,15 +105,12 @@ class PanelStructuralModel(StructuralModel):
         self, series: list[np.ndarray], horizon: int, counts: list[int], rngs: list[np.random.Generator]
     ) -> list[np.ndarray]:
         """Draw (count, horizon) for each series, from its own posterior over the sets. It may end in a gap."""
-        variograms, rough = self.variograms(self.sets, max(map(len, series)) + horizon), slice(self.ROUGH_SETS)
+        variograms = self.variograms(self.sets, max(map(len, series)) + horizon)
         ends, series = list(map(len, series)), list(map(_to_last_observed, series))
-        mended = []
-        for values, fits in zip(series, self.fits(series, self.sets[rough]) + np.log(self.shares[:, rough])):
-            curve, best = np.unravel_index(fits.argmax(), fits.shape)
-            # An outlier would have set the range, and so how the logarithms curve the other values.
-            mended.append(to_unit(self.mend(values, variograms[best], self.STRENGTHS[curve])))
-        fits = self.fits([values for values, _, _ in mended], self.sets)
-        posteriors = softmax(self.TEMPER * fits + np.log(self.shares), axis=(1, 2))
+        # Every scenario of the known columns brings the same series, so the last batch's posteriors are kept.
+        if (batch := tuple(values.tobytes() for values in series)) not in vars(self).get("_cache", ()):
+            self._clear_cache()
+        mended, posteriors = self._cached(batch, lambda: self._posteriors(series, variograms))
         paths = [np.empty((count, horizon)) for count in counts]
         for row, (count, rng) in enumerate(zip(counts, rngs)):
             observed = np.flatnonzero(~np.isnan(series[row]))
@@ -130,6 +127,18 @@ class PanelStructuralModel(StructuralModel):
                 continued = self._continued(values[observed], self.STRENGTHS[curve], factor, shape, rng)
                 paths[row][draws == draw] = low + extent * continued
         return paths
+
+    def _posteriors(
+        self, series: list[np.ndarray], variograms: np.ndarray
+    ) -> tuple[list[tuple[np.ndarray, float, float]], np.ndarray]:
+        """Return each series with its outliers pulled in, as `to_unit` gives it, and its posterior over the sets."""
+        rough, mended = slice(self.ROUGH_SETS), []
+        for values, fits in zip(series, self.fits(series, self.sets[rough]) + np.log(self.shares[:, rough])):
+            curve, best = np.unravel_index(fits.argmax(), fits.shape)
+            # An outlier would have set the range, and so how the logarithms curve the other values.
+            mended.append(to_unit(self.mend(values, variograms[best], self.STRENGTHS[curve])))
+        fits = self.fits([values for values, _, _ in mended], self.sets)
+        return mended, softmax(self.TEMPER * fits + np.log(self.shares), axis=(1, 2))
 
     def _continued(
         self, values: np.ndarray, strength: float, factor: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
