@@ -17,6 +17,7 @@ import sklearn_ensemble_fc as fc
 
 SEA = fc.datasets.load_nino12()
 DATA = {start: SEA[start : start + 300] for start in range(24)}
+SHORT = {start: SEA[start : start + 30] for start in range(4)}
 MODEL = fc.SeriesForecaster(fc.AnalogForecaster(), 6, random_state=0)
 
 
@@ -44,6 +45,10 @@ JOBS = {
         GridSearchCV(MODEL, {"window": [2, 12]}, cv=TimeSeriesSplit(3, test_size=6), n_jobs=jobs).fit(SEA).best_score_
     ),
     "auto": lambda jobs: fc.AutoForecaster(3, n_jobs=jobs, random_state=0).fit(SEA[:60]).forecast().members,
+    "pooled": lambda jobs: members_of(fc.PooledForecaster(MODEL, n_jobs=jobs).fit(DATA).forecast(3)),
+    "pooled auto": lambda jobs: members_of(
+        fc.PooledForecaster(fc.AutoForecaster(2), n_jobs=jobs, random_state=0).fit(SHORT).forecast()
+    ),
 }
 
 
