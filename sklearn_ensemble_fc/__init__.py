@@ -9,6 +9,7 @@ from .analysis.coefficients import local_coefficients
 from .analysis.cross_mapping import cross_map
 from .analysis.diagnostics import diagnose
 from .estimators.analog import AnalogForecaster
+from .estimators.calibrator import EnsembleCalibrator
 from .estimators.dettinger import DettingerResampler
 from .estimators.gaussian import GaussianConditionalPredictor
 from .estimators.local_poly import LocalPolyRegressor
@@ -65,6 +66,7 @@ __all__ = [
     "Decomposition",
     "DettingerResampler",
     "Diagnosis",
+    "EnsembleCalibrator",
     "Forecast",
     "ForecastCollection",
     "GaussianConditionalPredictor",

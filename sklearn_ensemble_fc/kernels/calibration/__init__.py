@@ -1,0 +1,1 @@
+"""Ensemble model output statistics, and ensemble copula coupling."""
