@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._notices import warn
 from .._saving import Versioned
-from .._validation import central_levels, check_count, check_levels, require, working_bytes
+from .._validation import Bounds, central_levels, check_count, check_levels, require, working_bytes
 from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means
 from ..kernels.scores import shares_up_to
@@ -21,6 +22,7 @@ from ..series.reading import read_series
 from ..series.seasons import check_periods
 from ..series.tables import is_pandas
 from .collection import QUANTILES, ForecastCollection, quantile_name
+from .conditioning import conditioned
 from .events import Crossing, check_edges, check_threshold
 from .labelled import read_ensemble
 from .leads import Reduction
@@ -313,6 +315,32 @@ class Forecast(Versioned):
         return (
             f"Forecast({self.n_members} members, {self.horizon} leads, {show(self.index[0])} to {show(self.index[-1])})"
         )
+
+    def given(self, values: ArrayLike, noise: float = 0, *, bounds: Bounds = None) -> "Forecast":
+        """Return the forecast, conditioned on some of its leads that have since been observed, or are supposed.
+
+        Each member moves by its regression on those leads, as in Gaussian conditioning. Nothing is drawn at random.
+
+        Parameters
+        ----------
+        values : series
+            Matched by date. Values without dates are taken from the first lead on. NaN leaves a lead open.
+        noise : float, default=0
+            The standard deviation of the values' own error. With 0, every member passes through them.
+        bounds : (low, high), optional
+            Limits for the members. By default these are zero, if no value or member is negative, and any extreme on
+            which the members pile up. (None, None) sets none.
+
+        See Also
+        --------
+        EnsembleCalibrator : Corrects an ensemble from its past errors.
+
+        Examples
+        --------
+        >>> Forecast([[1, 2], [2, 4], [3, 6], [4, 8]]).given([2.5]).mean().round(6).tolist()
+        [2.5, 5.0]
+        """
+        return self._with(conditioned(self.members, self._matched(values), noise, bounds, self._setting))
 
 
 def _checked(members: Any) -> np.ndarray:
