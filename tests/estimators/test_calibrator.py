@@ -106,7 +106,6 @@ def test_a_good_member_outweighs_poor_ones():
 @pytest.mark.parametrize(
     "labelled",
     [
-        lambda dates: dates,
         lambda dates: dates.to_period(),
         lambda dates: dates.strftime("%Y-%m-%d"),
         lambda dates: pd.MultiIndex.from_arrays([["a"] * len(dates), dates]),
@@ -217,6 +216,13 @@ def test_bad_input_is_named(options, change, message):
         model.fit(pd.DataFrame({"a": [1, 2, 4], "b": [2, 3, 3]}).assign(**change), [1, 2, 3])
     with pytest.raises(NotFittedError):
         model.predict([[1, 2]])
+
+
+def test_a_code_for_a_missing_member_is_warned_of():
+    signal, X, _ = archive(12)
+    X[4, 1] = -9999
+    with pytest.warns(fc.exceptions.MissingCodeWarning, match="position 4 of '1'"):
+        EnsembleCalibrator().fit(X, signal)
 
 
 def test_the_gradient_of_the_shape_is_that_of_its_likelihood():

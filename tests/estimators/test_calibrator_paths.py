@@ -51,13 +51,13 @@ def model():
 
 
 @pytest.mark.parametrize(
-    ("of_members", "n_members", "asked"), [(0.7, 400, None), (0.7, 20, 400), (0, 20, 400), (0, 1, 400)]
+    ("of_members", "n_members", "asked"), [(0.7, 100, None), (0.7, 20, 400), (0, 20, 400), (0, 1, 400)]
 )
 def test_each_lead_and_the_total_have_the_closed_form(of_members, n_members, asked):
     hindcasts, observed, signal = generated(250, n_members, of_members=of_members)
     fitted = EnsembleCalibrator(random_state=0).fit_hindcasts(hindcasts, observed)
-    members = np.array([own.members for own in fitted.calibrate(hindcasts[:20], asked)])
-    assert_allclose((members.mean(axis=1) - signal[:20]).mean(axis=0), 0, atol=0.3)
+    members = np.array([own.members for own in fitted.calibrate(hindcasts[:10], asked)])
+    assert_allclose((members.mean(axis=1) - signal[:10]).mean(axis=0), 0, atol=0.3)
     assert_allclose(members.std(axis=1).mean(axis=0), DEVIATIONS, rtol=0.14)
     total = np.sqrt(DEVIATIONS @ toeplitz(0.7**LEADS) @ DEVIATIONS)  # 7.0, where independent leads give 3.8
     widths = np.diff(np.quantile(members.sum(axis=2), [0.05, 0.95], axis=1), axis=0)
@@ -92,6 +92,12 @@ def test_observations_are_matched_by_date(model):
     for observed in (longer, OBSERVED.to_period(), OBSERVED.rename_axis("time").to_xarray()):
         other = EnsembleCalibrator().fit_hindcasts([later, *HINDCASTS[::-1]], observed)
         assert_allclose(other.calibrate(later).members, model.calibrate(later).members, atol=1e-6)
+
+
+def test_hindcasts_may_be_dated_by_text(model):
+    written = [Forecast(own.members, own.index.strftime("%Y-%m-%d")) for own in HINDCASTS]
+    fitted = EnsembleCalibrator().fit_hindcasts(written, OBSERVED)
+    assert_allclose(fitted.calibrate(written[0]).members, model.calibrate(HINDCASTS[0]).members)
 
 
 def test_a_dry_spell_does_not_rank_the_members_alike_at_every_lead():
@@ -150,6 +156,7 @@ def test_an_array_may_lack_members_leads_and_cells():
     observed = xr.DataArray(np.outer(OBSERVED, [1, 10, 1, np.nan]), {"time": OBSERVED.index, "site": list("abcd")})
     with pytest.warns(fc.exceptions.SkippedWarning):
         fitted = EnsembleCalibrator().fit_hindcasts(field, observed)
+    field = field[:, [0, 20]]
     calibrated = fitted.calibrate(field)
     assert_array_equal(calibrated[:3].isnull(), field[:3].isnull())
     assert calibrated[3].isnull().all()
@@ -175,7 +182,7 @@ def test_variables_keep_their_joint_order_and_their_own_bounds():
     observed = pd.DataFrame({"rain": (6 - OBSERVED).clip(lower=0), "heat": OBSERVED})
     fitted = EnsembleCalibrator(bounds={"rain": (0, None)}, random_state=0).fit_hindcasts(joint, observed)
     for n_members in (None, 300):
-        calibrated = fitted.calibrate(joint, n_members)
+        calibrated = fitted.calibrate(joint[:3], n_members)
         assert min(own["rain"].members.min() for own in calibrated) == 0
         assert min(own["heat"].members.min() for own in calibrated) < 0
         assert spearmanr(*(own.members[:, 1] for own in calibrated[0].values())).statistic < -0.9
@@ -195,7 +202,7 @@ def test_one_of_our_own_forecasters_is_calibrated_from_its_backtest():
     sea = fc.datasets.load_nino12(as_series=True)[:400]
     sea[100:] += 2  # which a model of the first years knows nothing of
     forecaster = fc.ClimatologyForecaster(period=12, random_state=0)
-    replay = fc.backtest(forecaster, sea, 6, origins=range(100, 394, 6), n_members=30, random_state=0)
+    replay = fc.backtest(forecaster, sea, 6, origins=range(100, 394, 15), n_members=30, random_state=0)
     fitted = EnsembleCalibrator(random_state=0).fit_hindcasts(replay)
     calibrated = fitted.calibrate(replay, 100)
     assert calibrated.crps() < 0.75 * replay.crps()

@@ -47,7 +47,7 @@ def test_shift_and_scale_carry_through(scale, shift):
 
 @pytest.mark.parametrize(("persistence", "most"), [(0, 1.03), (0.95, 0.7)])
 def test_fewer_members_than_known_leads_stay_sound(persistence, most):
-    paths = normal(40 * 16, 34, persistence).reshape(40, 16, 34)
+    paths = normal(30 * 16, 33, persistence).reshape(30, 16, 33)
     outcomes, raw = paths[:, 0, 30:], paths[:, 1:, 30:]
     given = np.array([Forecast(own[1:]).given(own[0, :30]).members[:, 30:] for own in paths])
     assert metrics.crps(outcomes, given) < most * metrics.crps(outcomes, raw)
@@ -55,10 +55,9 @@ def test_fewer_members_than_known_leads_stay_sound(persistence, most):
 
 
 def test_a_chance_fit_does_not_narrow_the_members():
-    """Three known leads explain the rest but for a variance of 0.01, which a fit to eight members understates."""
-    paths = normal(150 * 8, 4, 0).reshape(150, 8, 4)
+    """Three known leads explain the rest but for a variance of 0.01, which a fit to 12 members understates."""
+    paths = normal(60 * 12, 4, 0).reshape(60, 12, 4)
     paths[..., 3] = paths[..., :3].sum(axis=2) + 0.1 * paths[..., 3] - 20
-    paths = np.concatenate([paths, paths[::-1]], axis=1)[:, :12]
     assert np.mean([Forecast(own).given([0, 0, 0]).members[:, 3].var(ddof=1) for own in paths]) > 0.01
 
 

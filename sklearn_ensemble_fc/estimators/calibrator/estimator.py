@@ -17,7 +17,9 @@ from ...kernels.blocks import blocks, one_blas_thread
 from ...results.backtest import Backtest
 from ...results.collection import BacktestCollection, ForecastCollection
 from ...results.forecast import Forecast
+from ...series.record import Record
 from ...series.tables import is_frame
+from ...series.values import check_values
 from ..base import Draw, EnsembleRegressor, unmask
 from .cases import ColumnRoles, Members, columns_of, years_of_rows
 from .correction import Archive, learn_correction
@@ -112,10 +114,14 @@ class EnsembleCalibrator(EnsembleRegressor):
     def _start_fit(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         self._forget()
         y = y if y is None else column_or_1d(unmask(y), warn=True)
-        table = self._as_table(X)
-        self.roles_ = ColumnRoles.find(columns_of(table), self.members, self.groups)
-        rows, Y = super()._start_fit(self.roles_.to_numbers(columns_of(table)), y)
+        columns = columns_of(self._as_table(X))
+        self.roles_ = ColumnRoles.find(columns, self.members, self.groups)
+        rows, Y = super()._start_fit(self.roles_.to_numbers(columns), y)
         validate_data(self, X, skip_check_array=True)  # which notes the names of the columns
+        check_values(Record(Y[:, 0], name="y"))  # which warns of a code such as -999
+        for position in self.roles_.members:
+            name = list(columns)[position]
+            check_values(Record(rows[:, position], name=str(name)), f"The column {name!r}")
         return np.column_stack([rows, years_of_rows(X, len(rows))]), Y
 
     def _fit(self, X: np.ndarray, Y: np.ndarray) -> None:

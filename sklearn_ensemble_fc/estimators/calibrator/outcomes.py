@@ -13,9 +13,10 @@ from ..._validation import require
 from ...results.forecast import Forecast
 from ...series.calendars import label_kind, show
 from ...series.fields import is_field
+from ...series.labels import read_labels
 from ...series.panels import split_panel
 from ...series.reading import read_series
-from ...series.tables import as_table, is_frame
+from ...series.tables import as_index, as_table, holds_dates, is_frame
 from .cases import times_of
 from .hindcasts import Key, Raw
 
@@ -91,6 +92,12 @@ def _by_position(forecast: Forecast, values: np.ndarray) -> np.ndarray:
 
 def _by_date(forecast: Forecast, observed: pd.Series, times: np.ndarray, instants: bool) -> np.ndarray:
     """Match as every forecast does, except that a hindcast may lie outside the observations altogether."""
+    if (
+        label_kind(forecast.index) == "number"
+        and holds_dates(forecast.index)
+        and not forecast._setting.leads.reductions
+    ):
+        forecast = Forecast(forecast.members, read_labels(as_index(forecast.index)))  # dates as text
     steps = forecast._setting.steps
     rows = observed.index.get_indexer(steps) if label_kind(steps) == label_kind(observed.index) else np.array([-1])
     # Exact times may be uneven, or further apart than the observations. A run of rows needs no calendar either.
