@@ -123,6 +123,13 @@ def test_a_dated_index_gives_the_season(labelled):
         model.predict(X)
 
 
+def test_the_slope_may_follow_the_season():
+    signal, X, errors = archive(730)
+    frame = pd.DataFrame(X, pd.date_range("2001", periods=730))
+    truth = signal * (0.6 + 0.3 * np.cos(2 * np.pi * np.arange(730) / 365))
+    assert np.abs(EnsembleCalibrator().fit(frame, truth + errors).predict(frame) - truth).mean() < 0.15
+
+
 @pytest.mark.parametrize("kind", ["pandas", "polars", "array"])
 def test_stations_are_shrunk_as_random_effects_are(kind):
     signal, X, errors = archive(1500)

@@ -98,7 +98,9 @@ class CalibrationTerms(Versioned):
         angles = 2 * np.pi * (cases.years % 1)[:, None] * np.arange(1, self.harmonics + 1)
         waves = [np.column_stack([np.cos(angle), np.sin(angle)]) for angle in angles.T]
         curves = self.lead_curves[cases.groups]
-        centre = [level, *predictors, *waves, curves, level * curves, *(_products(wave, curves) for wave in waves[:1])]
+        centre = [level, *predictors, *waves, curves, level * curves]
+        for wave in waves[:1]:
+            centre += [level * wave, _products(wave, curves)]
         if self.weigh_members:
             centre.append(raw.departures / (np.sqrt(self.usual_variances[0]) or 1))
         scale = [spread, held_level, curves, *waves]
