@@ -27,7 +27,7 @@ def test_later_values_of_any_series_change_nothing(seed, name):
     rng = np.random.default_rng(seed)
     origin = MONTHS[rng.integers(40, 50)]
     data = {"a": pd.Series(rng.normal(size=120), MONTHS), "late": pd.Series(rng.normal(size=105), MONTHS[15:])}
-    season = pd.Series(9 * np.tile(rng.normal(size=12), 10), MONTHS) * (MONTHS > origin + pd.DateOffset(months=1))
+    season = pd.Series(9 * np.tile(rng.normal(size=12), 10), MONTHS) * (origin + pd.DateOffset(months=1) < MONTHS)
     changed = {key: own + season[own.index] for key, own in data.items()}
     options = {"origins": [origin], "refit": bool(seed % 2), "n_members": 20, "random_state": 0}
     one, other = (fc.backtest_many(MODELS[name], own, 2, **options)["a"] for own in (data, changed))

@@ -72,7 +72,8 @@ class JointDraw:
                 by_pool.append(draw_pools([starts[row].pools[place] for row in rows], views))
             return [self.template._bounded(np.concatenate(paths)) for paths in zip(*by_pool)]
 
-        drawn = draw_scenarios(draw, requests, scenarios, self.template.FEWEST_DRAWN)
+        # Coupling goes by ranks, which are coarse among few paths: 32 would lose a tenth of a correlation.
+        drawn = draw_scenarios(draw, requests, scenarios, 4 * self.template.FEWEST_DRAWN)
         return [
             own.deal(self._coupled(start, own, groups, request.rng))
             for start, own, groups, request in zip(starts, scenarios, drawn, requests)
