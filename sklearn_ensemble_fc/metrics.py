@@ -17,8 +17,8 @@ from .results.events import Reliability, ROCCurve, check_edges, event_cases
 from .results.forecast import Forecast
 from .results.leads import Leads
 from .results.past import Past
-from .series.alignment import align, is_labelled
 from .series.calendars import label_kind, show
+from .series.matching import align, is_labelled
 from .series.reading import read_series
 from .series.tables import is_frame, is_pandas
 

@@ -14,6 +14,7 @@ from ..kernels.dynamics.states import States, lagged
 from ..kernels.linalg import interpolate_gaps
 from ..results.cross_map import CrossMap
 from ..series.calendars import show
+from ..series.matching import first_step
 from ..series.reading import read_series
 from ..series.record import Record
 from .seasonal import Seasonal, periods_to_keep
@@ -130,15 +131,15 @@ def _side_by_side(cause: Any, effect: Any) -> tuple[Record, Record]:
     """Read the two series, and cut both to the steps that they share."""
     cause, effect = read_series(cause), read_series(effect)
     if cause.dated and effect.dated:
-        steps, valid = cause.calendar.locate(effect.index)
-        start, stop = max(int(steps[0]), 0), min(int(steps[-1]) + 1, len(cause))
-        if not valid.all() or (np.diff(steps) != 1).any() or start >= stop:
+        shift = first_step(effect, cause.calendar)
+        if shift is None or not -len(effect) < shift < len(cause):
             ours, theirs = (", ".join(map(show, record.part(0, 3).index)) for record in (cause, effect))
             raise ValueError(
                 f"The times of the cause ({ours}, ...) and of the effect ({theirs}, ...) must be on one calendar, and "
                 "overlap. Resample one, or pass arrays to match them by position."
             )
-        cause, effect = cause.part(start, stop), effect.part(start - int(steps[0]), stop - int(steps[0]))
+        start, stop = max(shift, 0), min(shift + len(effect), len(cause))
+        cause, effect = cause.part(start, stop), effect.part(start - shift, stop - shift)
     elif len(cause) != len(effect):
         raise ValueError(
             f"The cause has {len(cause)} values and the effect {len(effect)}. Give both dates, or the same length."

@@ -15,9 +15,9 @@ from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means
 from ..kernels.scores import shares_up_to
 from ..plotting import forecasts as charts
-from ..series.alignment import is_labelled
 from ..series.calendars import show
 from ..series.ensembles import ensemble_to_xarray
+from ..series.matching import is_labelled
 from ..series.reading import read_series
 from ..series.seasons import check_periods
 from ..series.tables import is_pandas

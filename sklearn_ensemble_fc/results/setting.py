@@ -9,10 +9,10 @@ import numpy as np
 
 from .._saving import Versioned
 from .._validation import require
-from ..series.alignment import align
 from ..series.calendars import Calendar, show
 from ..series.grids import Grid
 from ..series.groups import is_label, slice_by_labels
+from ..series.matching import align
 from ..series.reading import read_series
 from ..series.record import Record
 from ..series.rows import sorted_labels

@@ -1,4 +1,4 @@
-"""Placing one series against another: by their dates where both have them. What cannot be placed is refused."""
+"""Placing a history, new values or origins against the training series. What cannot be placed is refused."""
 
 import bisect
 from dataclasses import replace
@@ -8,16 +8,13 @@ import numpy as np
 
 from .._notices import warn
 from .._validation import require
-from .calendars import MOST_ABSENT, Calendar, infer_calendar, is_regular, label_kind, plain_times, show
+from .calendars import MOST_ABSENT, Calendar, label_kind, show
 from .columns import read_like
 from .labels import read_labels
+from .matching import first_step
 from .record import Record
-from .rows import sorted_labels
-from .tables import Table, as_table
-from .values import as_numbers
 
 AGREEMENT = 0.75  # the share of values that must be equal for two series to be one, so that revised values pass
-FIRST_YEAR = 1000  # a label from here on may well be a year
 
 
 def place_history(record: Record, training: Record, period: float | None) -> tuple[Record, int]:
@@ -60,15 +57,15 @@ def start_of(record: Record, training: Record) -> int:
     calendar = training.calendar
     if (shift := _shift_between(record.calendar, calendar)) is not None:
         return shift
+    if (shift := first_step(record, calendar)) is not None:
+        return shift
     steps, valid = calendar.locate(calendar.conform(record.index))
-    if not valid.all() or (np.diff(steps) != 1).any():
-        wrong = int((~valid | (steps - steps[0] != np.arange(len(steps)))).argmax())
-        got = ", ".join(map(show, record.part(max(0, wrong - 1), wrong + 2).index))
-        raise ValueError(
-            f"These times ({got}, ...) are not on the calendar of the training series "
-            f"({', '.join(map(show, training.part(0, 3).index))}, ...). Give both the same spacing and kind of index."
-        )
-    return int(steps[0])
+    wrong = int((~valid | (steps - steps[0] != np.arange(len(steps)))).argmax())
+    got = ", ".join(map(show, record.part(max(0, wrong - 1), wrong + 2).index))
+    raise ValueError(
+        f"These times ({got}, ...) are not on the calendar of the training series "
+        f"({', '.join(map(show, training.part(0, 3).index))}, ...). Give both the same spacing and kind of index."
+    )
 
 
 def _shift_between(later: Calendar, calendar: Calendar) -> int | None:
@@ -153,114 +150,6 @@ def _warn_if_also_labels(positions: np.ndarray, record: Record) -> None:
             f"are also labels of the series: to mean those, write them as text, as in origins=['{positions[0]}'].",
             stacklevel=5,
         )
-
-
-def is_labelled(observed: Any) -> bool:
-    """Whether a series says when its values were observed."""
-    return observed.dated if isinstance(observed, Record) else as_table(observed).labels is not None
-
-
-def align(observed: Any, index: Any, history: Record | None = None, *, exact: bool = False) -> np.ndarray:
-    """Return the value of `observed` at each label of a forecast's `index`, with NaN where it has none.
-
-    If either has no dates, the values are taken in order, and with `exact` must then be as many as the leads.
-    `history` is the record that led up to the forecast.
-    """
-    table = _outcomes(observed, None if history is None else history.name)
-    values = as_numbers(table.only_column()[1], table.labels)
-    if table.labels is None:
-        return _in_order(values[_start_in_whole_series(values, index, history) :], len(index), exact)
-    index = require("pandas", "pandas").Index(index) if isinstance(index, np.ndarray) else index
-    if len(values) == len(index) and set(table.labels) == set(index) and index.is_unique:
-        return values[table.labels.get_indexer(index)]
-    calendar = _calendar_of(index, history)
-    kept, labels = sorted_labels(table, calendar)
-    if calendar.positional and (history is None or not _are_positions(labels, index)):
-        return _in_order(values[kept], len(index), exact)
-    if calendar.kind != "number" and labels.dtype.kind == "i":
-        if calendar.natural_periods() or calendar.kind == "duration" or labels[0] < FIRST_YEAR:
-            return _in_order(values[kept], len(index), exact)  # they are the numbers of rows, not years
-        index, calendar = require("pandas", "pandas").Index(index.year), Calendar()
-    return _by_label(values[kept], labels, index, calendar)
-
-
-def _outcomes(observed: Any, name: Any) -> Table:
-    """Return the outcomes as a table of one column, which in a frame of several is the one that was forecast."""
-    if isinstance(observed, Record):
-        return Table(
-            {name: observed.values}, require("pandas", "pandas").Index(observed.index) if observed.dated else None
-        )
-    table = as_table(observed)
-    return replace(table, columns={name: table.columns[name]}) if name in table.columns else table
-
-
-def _start_in_whole_series(values: np.ndarray, index: Any, history: Record | None) -> int:
-    """Return where an undated forecast starts in `values` if they hold its history too, and otherwise 0."""
-    if history is None or not history.calendar.positional or index[0] >= len(values):
-        return 0
-    held = values[history.calendar.first :][: len(history)]
-    return int(index[0]) if np.array_equal(held, history.values, equal_nan=True) else 0
-
-
-def _in_order(values: np.ndarray, length: int, exact: bool) -> np.ndarray:
-    if exact and len(values) != length:
-        raise ValueError(
-            f"The {len(values)} observed values cannot be matched to the forecast's {length} leads by date, and are "
-            f"too {'many' if len(values) > length else 'few'} to match by order. Pass one for each lead, or date both."
-        )
-    return np.append(values, np.full(length, np.nan))[:length]
-
-
-def _calendar_of(index: Any, history: Record | None) -> Calendar:
-    if history is not None and history.calendar.locate(index)[1].all():
-        return history.calendar
-    if index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))):
-        return Calendar()
-    if (label_kind(index) == "number" and index.dtype.kind not in "iuf") or not is_regular(index):
-        raise ValueError(
-            f"The forecast's labels, {show(index[0])} to {show(index[-1])}, follow no calendar, so the observed values "
-            "must have just the same ones. Select them with observed.loc[forecast.index]."
-        )
-    return infer_calendar(index.unique().sort_values())[0]
-
-
-def _are_positions(labels: Any, index: Any) -> bool:
-    """Whether labels count as those of an undated forecast do, and are not dates or years."""
-    return label_kind(labels) == "number" and labels[0] <= max(index[-1], FIRST_YEAR - 1)
-
-
-def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar) -> np.ndarray:
-    (steps, valid), (wanted, _) = calendar.locate(labels), calendar.locate(index)
-    if not valid.any() and calendar.kind == "date" and label_kind(labels) in ("date", "period"):
-        steps, valid = _locate_periods(labels, calendar)
-    matched = valid & np.isin(steps, wanted)
-    if not matched.any():
-        raise ValueError(
-            f"The observed values run from {show(labels[0])} to {show(labels[-1])}, and none falls on a date of the "
-            f"forecast, {show(index[0])} to {show(index[-1])}. To match them by order, pass observed.to_numpy()."
-        )
-    between = ~matched & ~np.isnan(values) & (steps >= wanted.min()) & (steps < wanted.max())
-    if between.any():
-        raise ValueError(
-            f"The observed value at {show(labels[between.argmax()])} falls between the dates of the forecast. "
-            "Resample or aggregate the observed values to its spacing first."
-        )
-    by_step = dict(zip(steps[matched].tolist(), values[matched].tolist()))
-    return np.array([by_step.get(step, np.nan) for step in wanted.tolist()])
-
-
-def _locate_periods(labels: Any, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-    """Return the step within each period, and whether it is the only one.
-
-    Dates stand for their day or month, since one source stamps a month at its start and another at its end.
-    """
-    if label_kind(labels) == "date":
-        labels = labels.tz_localize(None).to_period("M" if calendar.natural_periods() == [12] else "D")
-    starts, ends = plain_times(labels), plain_times(labels + 1)
-    near = calendar.locate(require("pandas", "pandas").DatetimeIndex(starts))[0][:, None] + np.arange(-1, 3)
-    times = plain_times(calendar.labels(near.ravel())).reshape(near.shape)
-    inside = (times >= starts[:, None]) & (times < ends[:, None])
-    return near[:, 0] + inside.argmax(axis=1), (inside.sum(axis=1) == 1) & labels.is_unique
 
 
 def append(record: Record, new: Any) -> Record:

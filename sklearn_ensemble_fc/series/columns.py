@@ -7,6 +7,7 @@ import numpy as np
 
 from .._validation import require
 from .calendars import show
+from .matching import first_step
 from .reading import read_series
 from .record import Column, Record, Role
 from .rows import Rows, place_rows
@@ -225,9 +226,9 @@ def _first_future_step(record: Record, ahead: Record, horizon: int) -> int:
     """Return the step of `ahead` that follows the record, having checked that the whole horizon is there."""
     start = 0
     if ahead.dated and (record.dated or ahead.calendar.kind == "number"):
-        steps, valid = ahead.calendar.locate(record.labels_after(horizon))
-        start = int(steps[0])
-        if not valid.all() or (np.diff(steps) != 1).any() or not 0 <= start < len(ahead):
+        found = first_step(record, ahead.calendar, len(record) + np.arange(horizon))
+        start = -1 if found is None else found
+        if not 0 <= start < len(ahead):
             needed = record.labels_after(horizon)
             raise ValueError(
                 f"future has the wrong dates: it runs from {show(ahead.index[0])} to {show(ahead.index[-1])}, and "

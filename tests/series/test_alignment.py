@@ -7,8 +7,9 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from sklearn_ensemble_fc.series.alignment import align, append, find_origins, place_history
+from sklearn_ensemble_fc.series.alignment import append, find_origins, place_history
 from sklearn_ensemble_fc.series.columns import read_columns
+from sklearn_ensemble_fc.series.matching import align
 from sklearn_ensemble_fc.series.reading import read_series
 
 VALUES = np.random.default_rng(0).normal(size=80)

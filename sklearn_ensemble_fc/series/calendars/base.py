@@ -8,6 +8,7 @@ import numpy as np
 from ..._saving import Versioned
 
 YEAR = 365.2425  # days
+FIRST_YEAR, LAST_YEAR = 1000, 3000  # a label between these may well be a year
 
 
 @dataclass(frozen=True)
