@@ -2,7 +2,8 @@
 
 Every score takes `y_true` of shape (rows,) or (rows, horizon), and `members` as `predict_ensemble` returns them:
 (rows, n_members) or (rows, n_members, horizon). For one `Forecast`, pass the forecast itself with the values that
-followed: if they have dates, they are matched by date, and aggregated as the forecast was.
+followed: if they have dates, they are matched by date, and aggregated as the forecast was. Frames and DataArrays
+are matched by their labels too, and a dimension called "member" may stand anywhere.
 """
 
 from typing import Any
@@ -13,14 +14,12 @@ from ._scorers import crps_scorer, gcv_scorer
 from ._validation import Seed, central_levels, check_count, check_levels, make_rng
 from .kernels import scores
 from .results.backtest import DECILES
-from .results.events import Reliability, ROCCurve, check_edges, event_cases
+from .results.cases import Cases
+from .results.events import Reliability, ROCCurve, event_cases
 from .results.forecast import Forecast
 from .results.leads import Leads
 from .results.past import Past
-from .series.calendars import label_kind, show
-from .series.matching import align, is_labelled
 from .series.reading import read_series
-from .series.tables import is_frame, is_pandas
 
 __all__ = [
     "brier",
@@ -57,7 +56,7 @@ def crps(y_true: Any, members: Any, fair: bool = False) -> float:
 def energy_score(y_true: Any, members: Any, fair: bool = False) -> float:
     """Return the mean energy score: the CRPS of whole paths, which also judges how the leads move together."""
     outcomes, ensembles = _aligned(y_true, members, 2 if fair else 1)
-    if hasattr(members, "members"):  # a Forecast is one case of many leads
+    if isinstance(members, Forecast):  # a Forecast is one case of many leads
         outcomes, ensembles = outcomes[None], ensembles.T[None]
     if ensembles.ndim == 2:
         return crps(outcomes, ensembles, fair)
@@ -136,8 +135,8 @@ def rps(y_true: Any, members: Any, edges: Any) -> float:
 
     A value on an edge goes below it. For a `Forecast`, "terciles" are those of its season.
     """
-    outcomes, ensembles = _aligned(y_true, members)
-    edges = _edges(edges, outcomes, members)
+    cases = Cases.read(y_true, members)
+    outcomes, ensembles, edges = cases.outcomes, cases.ensembles, cases.edges(edges)
     return float(scores.rps_values(outcomes, scores.shares_up_to(ensembles, edges), edges).mean())
 
 
@@ -147,15 +146,15 @@ def rps_skill(y_true: Any, members: Any, edges: Any, climatology: Any = None) ->
     `climatology` is a series of past values, or an ensemble shaped like `members`. By default it is how often each
     category occurs in `y_true`. Across seasons that is easy to beat; `Backtest.rps_skill` uses each season's own.
     """
-    outcomes, ensembles = _aligned(y_true, members)
-    edges = _edges(edges, outcomes, members)
+    cases = Cases.read(y_true, members)
+    outcomes, ensembles, edges = cases.outcomes, cases.ensembles, cases.edges(edges)
     if climatology is None:
         shares = (outcomes <= edges).reshape(len(edges), -1).mean(axis=1).reshape(-1, *[1] * outcomes.ndim)
     elif np.ndim(climatology) == 1:
         past = np.sort(read_series(climatology).values)  # with the gaps last
         shares = np.searchsorted(past, edges, side="right") / np.count_nonzero(~np.isnan(past))
     else:
-        shares = scores.shares_up_to(_aligned(outcomes, climatology)[1], edges)
+        shares = scores.shares_up_to(cases.rival(climatology, "climatology"), edges)
     reference = scores.rps_values(outcomes, shares, edges).mean()
     return float(scores.skill(np.array(rps(outcomes, ensembles, edges)), reference))
 
@@ -170,43 +169,11 @@ def roc(y_true: Any, members: Any, threshold: Any) -> ROCCurve:
     return ROCCurve.of(*_event(y_true, members, threshold))
 
 
-def _edges(edges: Any, outcomes: np.ndarray, members: Any) -> np.ndarray:
-    return members._edges(edges) if isinstance(members, Forecast) else check_edges(edges, outcomes.shape)
-
-
 def _event(y_true: Any, members: Any, threshold: Any) -> tuple[np.ndarray, np.ndarray]:
-    outcomes, ensembles = _aligned(y_true, members)
-    return event_cases(outcomes, ensembles, _edges([threshold], outcomes, members)[0])
-
-
-def _by_date(y_true: Any, members: Any) -> Any:
-    """Put labelled outcomes in the order of a forecast's leads, or of the dated rows of a frame of members."""
-    if isinstance(members, Forecast) and (is_labelled(y_true) or is_frame(y_true)):
-        outcomes, index = members._setting.outcomes(y_true, members.index, exact=True), members.index
-    elif is_pandas(members) and is_pandas(y_true) and "number" not in map(label_kind, (members.index, y_true.index)):
-        outcomes, index = align(y_true, members.index), members.index
-    else:
-        return y_true
-    if np.isnan(outcomes).any():
-        raise ValueError(
-            f"y_true has no value, or a gap, for {show(index[np.isnan(outcomes).argmax()])}. Score the leads that have "
-            "been observed, as in forecast[:3]."
-        )
-    return outcomes
+    cases = Cases.read(y_true, members)
+    return event_cases(cases.outcomes, cases.ensembles, cases.edges([threshold])[0])
 
 
 def _aligned(y_true: Any, members: Any, min_members: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    outcomes: np.ndarray = np.ma.filled(np.ma.asarray(_by_date(y_true, members), dtype=float), np.nan)
-    ensembles = members.members.T if hasattr(members, "members") else np.asarray(members, dtype=float)
-    if ensembles.ndim not in (2, 3) or outcomes.shape != ensembles.shape[:1] + ensembles.shape[2:] or not outcomes.size:
-        raise ValueError(
-            f"y_true has shape {outcomes.shape} and members {ensembles.shape}. Members go on axis 1: (rows,) with "
-            "(rows, n_members), or (rows, horizon) with (rows, n_members, horizon). A Forecast can be passed as it is."
-        )
-    if ensembles.shape[1] < min_members:
-        raise ValueError(f"This score needs at least {min_members} members; got {ensembles.shape[1]}.")
-    for name, values in (("y_true", outcomes), ("members", ensembles)):
-        if not np.isfinite(values).all():
-            row = np.argwhere(~np.isfinite(values))[0, 0]
-            raise ValueError(f"{name} holds NaN or infinity in row {row}. Leave such rows out before scoring.")
-    return outcomes, ensembles
+    cases = Cases.read(y_true, members, min_members)
+    return cases.outcomes, cases.ensembles

@@ -26,7 +26,10 @@ from ..kernels.blocks import blocks
 from ..kernels.linalg import column_means, count_for_share, fix_signs
 from ..kernels.scores import energy_values
 from ..results.joint import join_labels, split_labels, widths_of
-from .base import is_clean, prepare_rows, unmask
+from ..results.labelled import member_labels
+from ..series.matching import Labelled, order_of
+from ..series.tables import as_floats, is_pandas, without_masks
+from .base import is_clean, prepare_rows
 
 SCORE_DRAWS = 500
 LISTED_OUTCOMES = 100_000  # up to this many, unique draws come from a list of all outcomes
@@ -86,13 +89,14 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Learn from an ensemble. A weight of 2 counts a member twice.
+        """Learn from an ensemble. A weight of 2 counts a member twice. Labelled weights are matched by member.
 
         `X` is (n_members, n_times), a `Forecast`, or a DataArray with a dimension "member". Several variables, as a
         `ForecastCollection` or as further dimensions, are resampled together, which keeps their covariances too.
         """
         check_n_components(self.n_components)
         with all_or_nothing(self):
+            sample_weight = _by_member(sample_weight, member_labels(X))
             X, self._labels = split_labels(X)
             self._fit(X, sample_weight)
         return self
@@ -158,7 +162,7 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Return the members, (rows, n_times), that have the coefficients `X`. They are not clipped."""
         check_is_fitted(self)
-        X = check_array(X, dtype=np.float64, ensure_min_features=0)
+        X = check_array(without_masks(X), dtype=np.float64, ensure_min_features=0)
         if X.shape[1] != self.n_components_:
             raise ValueError(f"X has {X.shape[1]} coefficients a row, but there are {self.n_components_} components.")
         return X @ self.components_ * self.scale_ + self.mean_
@@ -167,6 +171,8 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
         """Draw new members, (n_samples, n_times). With `unique`, no two are the same."""
         check_is_fitted(self)
         check_ensemble_size(check_count(n_samples, "n_samples"), self.n_features_in_)
+        if not isinstance(unique, bool | np.bool_):
+            raise ValueError(f"unique must be True or False; got {unique!r}. Pass a seed as random_state={unique!r}.")
         rng = make_rng(random_state, self.random_state)
         if unique:
             return self._sample_unique(n_samples, rng)
@@ -217,7 +223,9 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
 
     def _check_members(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = unmask(split_labels(X, self._labels)[0])
+        # scikit-learn itself compares columns that are named by text.
+        named = hasattr(self, "feature_names_in_") and is_pandas(X) and all(isinstance(name, str) for name in X)
+        X = split_labels(X, None if named else self._labels)[0]
         X = validate_data(self, X, dtype=np.float64, reset=False, skip_check_array=is_clean(X, 2))
         check_magnitude(X, "X")
         return X
@@ -227,16 +235,29 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
         return self.n_components_
 
 
+def _by_member(sample_weight: Any, members: Any) -> np.ndarray | None:
+    """Return weights in the order of the members' labels, if both have labels."""
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, dict):
+        weights = Labelled(as_floats(list(sample_weight.values())), (list(sample_weight),), (None,))
+    else:
+        weights = Labelled.read(sample_weight, "sample_weight")
+    if weights.values.ndim != 1:
+        return weights.values
+    return weights.values[order_of(weights.labels[0], members, "sample_weight", "the members", spare=True)]
+
+
 def _member_counts(sample_weight: Any, n_members: int) -> np.ndarray:
-    """Return weights as counts: scaled up, if need be, until the least trusted member counts once."""
+    """Return weights as counts: scaled up, if need be, until they sum to the effective number of members."""
     if sample_weight is None:
         return np.ones(n_members)
-    weights = np.array(np.asarray(sample_weight), dtype=float)
+    weights = as_floats(sample_weight)
     if weights.shape != (n_members,):
         raise ValueError(f"sample_weight has shape {weights.shape}; it needs one weight a member, ({n_members},).")
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
         raise ValueError("sample_weight must be finite, not negative, and not all zero.")
-    return weights / min(1, weights[weights > 0].min())
+    return weights / min(1, np.average(weights, weights=weights / weights.max()))
 
 
 def _distinct(coefficients: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,8 +14,11 @@ from ..exceptions import SkippedWarning
 from ..kernels import scores
 from ..plotting import verification as charts
 from ..plotting.style import many_axes
-from ..series.calendars import Calendar, show
+from ..series.calendars import Calendar, label_kind, show
 from ..series.groups import place_in_season
+from ..series.labels import as_times
+from ..series.matching import Labelled, align
+from ..series.tables import Table, as_floats
 from .collection import QUANTILES, quantile_name
 from .events import Reliability, ROCCurve, check_edges, event_cases
 from .evidence import Comparison, OneStepErrors
@@ -33,7 +36,8 @@ class Backtest(Versioned):
     warning. ``replay[a:b]`` is the backtest of those leads, by position.
 
     A threshold, and each of the edges between categories, is one number, one for each lead, or one for each origin
-    and lead. The event is a value strictly above the threshold.
+    and lead. A dated series gives each outcome the value of its date. The event is a value strictly above the
+    threshold.
 
     Attributes
     ----------
@@ -53,6 +57,10 @@ class Backtest(Versioned):
     baselines: dict[str, np.ndarray]
     _past: Past | None = field(default=None, kw_only=True)
     _leads: tuple[Leads, ...] = field(default=(), kw_only=True)  # of each origin, since months differ in length
+
+    def __post_init__(self) -> None:
+        for name in ("members", "observed"):  # so that a masked value is NaN
+            object.__setattr__(self, name, as_floats(getattr(self, name)))
 
     @classmethod
     def _against(
@@ -198,19 +206,38 @@ class Backtest(Versioned):
         return np.stack([past.terciles(*case) for case in zip(self.positions, self._each_leads)], axis=1)
 
     def _edges(self, edges: Any) -> np.ndarray:
-        return (
-            self.terciles()
-            if isinstance(edges, str) and edges == "terciles"
-            else check_edges(edges, self.observed.shape)
-        )
+        if isinstance(edges, str) and edges == "terciles":
+            return self.terciles()
+        return check_edges(edges, self.observed.shape, self._threshold)
+
+    def _threshold(self, threshold: Any) -> np.ndarray:
+        """Place a threshold by its labels: a dated series on each outcome's date, else by origin and lead."""
+        own, leads = Labelled.read(threshold, "A threshold"), np.arange(1, self.observed.shape[1] + 1)
+        times = as_times(own.labels[0]) if own.values.ndim == 1 and own.dims != ("origin",) else None
+        if times is not None and not set(times) <= {0, *leads.tolist()}:
+            return self._on_dates(Table({None: own.values}, times))
+        cases = Labelled(self.observed, (self.origins, leads), ("origin", "lead"))
+        return own.like(cases, "a threshold", "the origins and leads", spare=True)
+
+    def _on_dates(self, series: Table) -> np.ndarray:
+        """Return a series at the date of each outcome, aggregated as that was."""
+        record = self._series("A threshold with dates").record
+        if not record.dated and label_kind(series.labels) != "number":
+            raise ValueError("The threshold has dates, and the series of this backtest has none. Pass an array.")
+        past = Past(replace(record, values=align(series, record.index, record)))
+        values = np.array([past.outcomes(*case) for case in zip(self.positions, self._each_leads)])
+        if (lacking := np.isnan(values) & ~np.isnan(self.observed)).any():
+            where = record.calendar.describe(self._steps()[lacking][0])
+            raise ValueError(f"The threshold has no value for the outcome at {where}. Give it one for every step.")
+        return np.where(np.isnan(self.observed), 0, values)
 
     def reliability(self, threshold: Any, *, n_bins: int = 5) -> Reliability:
         """Return how often `threshold` was exceeded, against the probability given, over all origins and leads."""
-        return Reliability.of(*event_cases(self.observed, self.members, threshold), n_bins)
+        return Reliability.of(*event_cases(self.observed, self.members, self._threshold(threshold)), n_bins)
 
     def roc(self, threshold: Any) -> ROCCurve:
         """Return the hits and false alarms for exceeding `threshold`, over all origins and leads."""
-        return ROCCurve.of(*event_cases(self.observed, self.members, threshold))
+        return ROCCurve.of(*event_cases(self.observed, self.members, self._threshold(threshold)))
 
     def rank_histogram(self, by_lead: bool = False, random_state: Seed = 0) -> np.ndarray:
         """Count the outcomes' ranks among the members: (n_members + 1,), or (horizon, n_members + 1)."""

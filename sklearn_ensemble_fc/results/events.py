@@ -1,5 +1,6 @@
 """Events and categories: their limits, when they first happen, and how well they were foreseen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,13 @@ from .._validation import check_count, check_levels, require
 from ..plotting import forecasts as forecast_charts
 from ..plotting import verification as charts
 from ..series.calendars import show
+from ..series.labels import require_in_order
+from ..series.tables import as_floats, is_frame
 
 
 def check_threshold(threshold: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Return a threshold for each outcome, from one number, one for each lead, or one for each outcome."""
-    values = np.asarray(threshold, dtype=float)
+    values = as_floats(threshold)
     if values.shape not in ((), shape[-1:], shape) or np.isnan(values).any():
         raise ValueError(
             f"A threshold must be one number, or one for each of the {shape[-1]} leads"
@@ -24,11 +27,16 @@ def check_threshold(threshold: Any, shape: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(values, shape)
 
 
-def check_edges(edges: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the edges between categories for each outcome, (edges, *shape)."""
+def check_edges(edges: Any, shape: tuple[int, ...], match: Callable[[Any], Any]) -> np.ndarray:
+    """Return the edges between categories for each outcome, (edges, *shape). `match` places an edge by its labels."""
+    if is_frame(edges):
+        raise ValueError(
+            f"edges must be a list, with an entry for each edge; got a {type(edges).__name__}. If its columns are the "
+            "edges, pass [edges[name] for name in edges]."
+        )
     if isinstance(edges, str) or not hasattr(edges, "__len__") or not len(edges):
         raise ValueError(f"edges must be a list of the values between categories, such as [-0.5, 0.5]; got {edges!r}.")
-    checked = np.array([check_threshold(edge, shape) for edge in edges])
+    checked = np.array([check_threshold(match(edge), shape) for edge in edges])
     if (checked[1:] < checked[:-1]).any():
         raise ValueError(f"edges must rise from each to the next; got {edges!r}.")
     return checked
@@ -60,6 +68,7 @@ class Crossing(Versioned):
     @classmethod
     def of(cls, beyond: np.ndarray, index: Any) -> "Crossing":
         """Count from whether each member is beyond the threshold at each lead, (n_members, horizon)."""
+        require_in_order(index)
         counts = np.bincount(beyond.argmax(axis=1)[beyond.any(axis=1)], minlength=beyond.shape[1])
         return cls(index, counts / len(beyond), counts.cumsum() / len(beyond))
 

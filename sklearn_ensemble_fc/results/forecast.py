@@ -17,10 +17,11 @@ from ..kernels.scores import shares_up_to
 from ..plotting import forecasts as charts
 from ..series.calendars import show
 from ..series.ensembles import ensemble_to_xarray
+from ..series.grids import is_xarray
 from ..series.matching import is_labelled
 from ..series.reading import read_series
 from ..series.seasons import check_periods
-from ..series.tables import is_pandas
+from ..series.tables import as_floats, is_frame, is_pandas
 from .collection import QUANTILES, ForecastCollection, quantile_name
 from .conditioning import conditioned
 from .events import Crossing, check_edges, check_threshold
@@ -127,15 +128,14 @@ class Forecast(Versioned):
         return check_threshold(self._if_dated(x), (self.horizon,))
 
     def _if_dated(self, x: Any) -> Any:
-        """Match a pandas Series of thresholds to the leads by date."""
-        return self._matched(x) if is_pandas(x) and x.ndim == 1 and is_labelled(x) else x
+        """Match thresholds that have labels to the leads."""
+        is_series = is_frame(x) or ((is_pandas(x) or is_xarray(x)) and x.ndim == 1)
+        return self._matched(x) if is_series and is_labelled(x) else x
 
     def _edges(self, edges: Any) -> np.ndarray:
         if isinstance(edges, str) and edges == "terciles":
             return self.terciles()
-        return check_edges(
-            list(map(self._if_dated, edges)) if isinstance(edges, list | tuple) else edges, (self.horizon,)
-        )
+        return check_edges(edges, (self.horizon,), self._if_dated)
 
     def _matched(self, observed: Any) -> np.ndarray:
         """Return a series' value for each lead, by date if it has dates, and NaN where it has none."""
@@ -164,7 +164,7 @@ class Forecast(Versioned):
 
         The bandwidth follows Silverman's rule. A lead with no spread gets a narrow spike.
         """
-        values = np.asarray(values, dtype=float)
+        values = as_floats(values)
         if np.isnan(values).any():
             raise ValueError("values holds NaN, where there is no density.")
         deviation, quartiles = self.std(), np.subtract(*self.quantile([0.75, 0.25])) / 1.349
@@ -344,10 +344,10 @@ class Forecast(Versioned):
 
 
 def _checked(members: Any) -> np.ndarray:
-    members = np.ma.filled(np.ma.array(members, dtype=float, copy=True), np.nan)
+    members = np.array(as_floats(members))
     if members.ndim != 2 or not members.size:
         raise ValueError(f"members must have shape (n_members, horizon); got {members.shape}.")
     if not np.isfinite(members).all():
         member, lead = np.argwhere(~np.isfinite(members))[0]
-        raise ValueError(f"Member {member} is NaN or infinite at lead {lead}; members must be finite.")
+        raise ValueError(f"Member {member} is masked, NaN or infinite at lead {lead}; members must be finite.")
     return members

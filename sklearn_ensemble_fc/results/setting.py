@@ -12,6 +12,7 @@ from .._validation import require
 from ..series.calendars import Calendar, show
 from ..series.grids import Grid
 from ..series.groups import is_label, slice_by_labels
+from ..series.labels import require_in_order
 from ..series.matching import align
 from ..series.reading import read_series
 from ..series.record import Record
@@ -50,6 +51,7 @@ class Setting(Versioned):
         if self._follows_history:
             assert self.history is not None
             return self.history.calendar.shifted(len(self.history))
+        require_in_order(self.steps)
         record = read_series(require("pandas", "pandas").Series(0.0, self.steps))
         if len(record) != len(self.steps):
             raise ValueError(f"The forecast's dates skip {len(record) - len(self.steps)} steps; it needs every one.")
@@ -79,7 +81,8 @@ class Setting(Versioned):
         """Match a series to the leads, which `index` labels. One with a value a step is aggregated as they were."""
         if self.leads.reductions and self._by_step(as_table(observed)):
             return self.leads.apply(align(observed, self.steps, self.history, exact=exact))
-        return align(observed, index, self.history, exact=exact)
+        steps = None if self.leads.aggregations else self.steps
+        return align(observed, index, self.history, exact=exact, steps=steps)
 
     def _by_step(self, observed: Table) -> bool:
         """Whether outcomes are of steps, not of leads. Dates tell by their spacing, other values by their number."""

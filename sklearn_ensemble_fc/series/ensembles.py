@@ -1,7 +1,7 @@
 """Ensembles to and from xarray, where their dimensions are `member`, `time`, then any others."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,9 +12,14 @@ from .._notices import warn
 from .._validation import require
 from ..exceptions import SkippedWarning
 from .calendars import label_kind, plain_times
-from .grids import Grid, time_dimension, time_labels
+from .grids import Grid, time_dimension, time_labels, without_fill_values
 
 MEMBER_NAMES = ("member", "members", "realization", "number", "ensemble", "ens", "member_id", "ensemble_member")
+
+
+def member_dimension(dims: Collection[Hashable]) -> Hashable:
+    """Return the dimension that is named like that of members, or None."""
+    return next((dim for name in MEMBER_NAMES for dim in dims if str(dim).lower() == name), None)
 
 
 def ensemble_to_xarray(members: np.ndarray, index: Any, grid: Grid | None, name: Any = None) -> Any:
@@ -44,7 +49,8 @@ def ensembles_to_xarray(ensembles: Mapping[Any, tuple[np.ndarray, Any]], grid: G
     times = _all_times([index for _, index in ensembles.values()])
     values = np.full((counts.pop(), len(times), len(cells)), np.nan)
     for key, (members, index) in ensembles.items():
-        values[:, slice(None) if len(index) == len(times) else times.get_indexer(index), cells[key]] = members
+        same = len(index) == len(times) and np.array_equal(index, times)
+        values[:, slice(None) if same else times.get_indexer(index), cells[key]] = members
     return _labelled(values.reshape(*values.shape[:2], *grid.sizes.values()), times, grid)
 
 
@@ -98,15 +104,16 @@ def split_ensemble(array: Any) -> tuple[dict[Any, np.ndarray], Any, Grid]:
 
     The only key is None if the array has no dimensions but members and time.
     """
-    found = [dim for name in MEMBER_NAMES for dim in array.dims if str(dim).lower() == name]
-    if isinstance(array, Mapping) or not found or array.ndim < 2:
+    member = member_dimension(array.dims)
+    if isinstance(array, Mapping) or member is None or array.ndim < 2:
         raise ValueError(
             f"An ensemble is a DataArray with the dimensions 'member' and 'time'; got a {type(array).__name__} with "
-            f"{tuple(array.dims)}. Select one variable, and rename its dimensions."
+            f"{tuple(array.dims)}. Select one variable, and rename its dimensions, or make one of several with "
+            ".stack(member=[...])."
         )
-    time = time_dimension(array, besides=found[0])
-    grid = Grid.of(array, (found[0], time))
-    values = np.array(array.transpose(..., found[0], time), dtype=float)
+    time = time_dimension(array, besides=member)
+    grid = Grid.of(array, (member, time))
+    values = np.array(without_fill_values(array).transpose(..., member, time), dtype=float)
     keys = grid.keys() if grid.sizes else [None]
     cells = dict(zip(keys, values.reshape(-1, *values.shape[-2:])))
     filled = {key: members for key, members in cells.items() if not np.isnan(members).all()}

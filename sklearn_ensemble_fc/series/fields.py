@@ -9,7 +9,7 @@ import numpy as np
 from .._notices import warn
 from .._validation import require
 from ..exceptions import SkippedWarning
-from .grids import Grid, along_time, is_xarray, time_labels, variables
+from .grids import Grid, along_time, is_xarray, time_labels, variables, without_fill_values
 from .rows import place_rows
 from .tables import Table, unless_counting
 
@@ -81,6 +81,6 @@ def _load(field: Any, grid: Grid, cells: np.ndarray, time: Any) -> dict[Any, np.
     for name, array in variables(field).items():
         if array.dtype.kind not in "biuf":
             raise ValueError(f"A field holds real numbers; got {array.dtype} values in {name!r}.")
-        values = array.variable.isel(points, missing_dims="ignore").compute()
+        values = without_fill_values(array).variable.isel(points, missing_dims="ignore").compute()
         loaded[name] = values.set_dims({"_cell": len(cells), time: field.sizes[time]}).to_numpy()
     return loaded

@@ -12,6 +12,7 @@ from .._validation import require
 from .calendars import label_kind
 
 TIME_NAMES = ("time", "date", "year", "t", "lead", "lead_time", "step")
+FILL_ATTRIBUTES = ("_FillValue", "missing_value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,11 @@ class Grid(Versioned):
         }
         return cls(sizes, coords, levels, {name: dict(array.attrs) for name, array in variables(data).items()})
 
+    @property
+    def key_parts(self) -> list[Any]:
+        """What each part of a cell's key stands for: a dimension, or the levels of a stacked one."""
+        return [tuple(self.levels[dim]) if dim in self.levels else dim for dim in self.sizes]
+
     def keys(self) -> list[Any]:
         """Name each cell, in C order: by its label, or on several dimensions by a tuple of them."""
         axes = [self._labels(dim) for dim in self.sizes]
@@ -64,13 +70,25 @@ def variables(data: Any) -> dict[Any, Any]:
     return dict(data) if isinstance(data, Mapping) else {data.name: data}
 
 
+def without_fill_values(array: Any) -> Any:
+    """Return a DataArray with NaN wherever its own attributes mark a value as missing, as in a file not decoded."""
+    fills = [array.attrs[name] for name in FILL_ATTRIBUTES if name in array.attrs and array.dtype.kind in "iuf"]
+    codes = [code for fill in fills for code in np.ravel(fill) if isinstance(code, np.number) and code == code]
+    if not codes:
+        return array
+    return array.where(~array.isin(np.array(codes, dtype=array.dtype if array.dtype.kind == "f" else None)))
+
+
 def along_time(data: Any) -> tuple[Any, Any]:
     """Return an xarray object's dimension of time, and the object without variables that are fixed or are bounds."""
     time = time_dimension(data)
     if not isinstance(data, Mapping):
         return time, data
-    bounds = ("_bnds", "_bounds")
-    return time, data[[name for name in data if time in data[name].dims and not str(name).endswith(bounds)]]
+    return time, without_bounds(data[[name for name in data if time in data[name].dims]])
+
+
+def without_bounds(dataset: Any) -> Any:
+    return dataset[[name for name in dataset if not str(name).endswith(("_bnds", "_bounds"))]]
 
 
 def time_dimension(data: Any, besides: Any = None) -> Any:

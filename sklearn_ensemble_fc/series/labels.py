@@ -22,6 +22,28 @@ def read_labels(labels: Any, known: Calendar | None = None) -> Any:
     return times if known is None else known.conform(times)
 
 
+def as_times(labels: Any) -> Any:
+    """Return labels as an index of times or numbers, or None if there are none or they are names."""
+    if labels is None:
+        return None
+    pd = require("pandas", "pandas")
+    try:
+        return read_labels(labels if isinstance(labels, pd.Index) else pd.Index(labels))
+    except ValueError:
+        return None
+
+
+def require_in_order(labels: Any) -> None:
+    """Refuse leads whose times do not rise, where it matters which comes first."""
+    numbers = isinstance(labels, np.ndarray) and labels.dtype.kind in "iuf"  # which need no pandas
+    times = labels if numbers else as_times(labels)
+    if times is not None and (back := np.asarray(times[1:] < times[:-1])).any():
+        raise ValueError(
+            f"The forecast's leads are out of order: {show(labels[1:][back][0])} follows {show(labels[:-1][back][0])}. "
+            "Sort the members by time first, as with frame.sort_index(axis=1)."
+        )
+
+
 def blank_labels(labels: Any) -> np.ndarray:
     if labels.nlevels > 1:
         return np.zeros(len(labels), dtype=bool)

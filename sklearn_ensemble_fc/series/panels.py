@@ -1,6 +1,6 @@
 """Splitting a table of many series into single ones."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from .._validation import require
 from .columns import as_names
-from .fields import field_blocks, is_field
+from .fields import field_blocks, grid_of, is_field
 from .grids import along_time, is_xarray
 from .labels import blank_labels, read_labels
+from .matching import Key, rekeyed
 from .tables import (
     as_array,
     as_index,
@@ -24,14 +25,17 @@ from .tables import (
 )
 
 
-def split_panel(data: Any, *, id_column: Any = None, time_column: Any = None, target: Any = None) -> dict[Any, Any]:
+def split_panel(
+    data: Any, *, id_column: Any = None, time_column: Any = None, target: Any = None, parts: Sequence[Key] = ()
+) -> dict[Any, Any]:
     """Return each series by name, not yet read, from a dict, a wide frame, a long frame or an xarray field.
 
     A frame is long if it has an `id_column`, by default "unique_id"; a list of them names the series by tuples. With a
-    `target`, each of its series is a frame.
+    `target`, each of its series is a frame. `parts` are the `key_parts` of another panel, whose order the tuples take.
     """
     batches = panel_batches(data, id_column=id_column, time_column=time_column, target=target)
-    return {name: series for batch in batches for name, series in batch.items()}
+    panel = {name: series for batch in batches for name, series in batch.items()}
+    return rekeyed(panel, key_parts(data, id_column, time_column), parts, "this data") if parts else panel
 
 
 def panel_batches(
@@ -65,6 +69,12 @@ def id_columns_of(data: Any, id_column: Any = None, time_column: Any = None) -> 
         return ["unique_id"]
     times = levels[-1:] if time_column is None else [time_column]
     return [level for level in levels if level not in times] if len(levels) > 2 and None not in levels else []
+
+
+def key_parts(data: Any, id_column: Any = None, time_column: Any = None) -> list[Key]:
+    """Return what each part of a series' name stands for, by which the series of two panels are matched."""
+    grid = grid_of(data)
+    return grid.key_parts if grid and grid.sizes else id_columns_of(data, id_column, time_column)
 
 
 def _as_pandas(data: Any) -> Any:

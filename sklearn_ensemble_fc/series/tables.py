@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._validation import require
 from .calendars import Calendar
-from .grids import Grid, along_time, is_xarray, time_labels, variables
+from .grids import Grid, along_time, is_xarray, time_labels, variables, without_fill_values
 
 TIME_COLUMNS = ("ds", "date", "datetime", "time", "timestamp", "year")
 WRITTEN_DATE = re.compile(
@@ -166,15 +166,41 @@ def as_index(column: Any) -> Any:
 
 
 def as_array(column: Any) -> np.ndarray:
-    if isinstance(column, np.ma.MaskedArray):
-        blank = np.array(np.nan if column.dtype.kind in "biuf" else None)
-        return np.where(np.ma.getmaskarray(column), blank, column.data)
+    """Return a plain array, with NaN or None wherever a value is masked."""
+    if is_xarray(column) and not isinstance(column, Mapping):
+        column = without_fill_values(column)
+    if isinstance(column, list | tuple) and _holds_masks(column):
+        return np.array([np.nan if item is np.ma.masked else as_array(item)[()] for item in column], dtype=object)
     try:
-        array = np.asarray(column)
+        array = np.asanyarray(column)  # a netCDF variable gives a masked array
     except ValueError:
         return np.array(column, dtype=object)
+    if isinstance(array, np.ma.MaskedArray):
+        blank = np.array(np.nan if array.dtype.kind in "biuf" else None)
+        return np.where(np.ma.getmaskarray(array), blank, array.data)
     # A list that mixes numbers and text would otherwise become all text.
-    return np.array(column, dtype=object) if array.dtype.kind in "US" else array
+    return np.array(column, dtype=object) if array.dtype.kind in "US" else np.asarray(array)
+
+
+def _holds_masks(items: Sequence[Any]) -> bool:
+    kinds = set(map(type, items))
+    if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+        return True
+    return bool(kinds & {list, tuple}) and any(isinstance(item, list | tuple) and _holds_masks(item) for item in items)
+
+
+def without_masks(values: Any) -> Any:
+    """Return a list or an array that may hold masked values as floats, and anything else as it is."""
+    masked = _holds_masks(values) if isinstance(values, list | tuple) else isinstance(values, np.ma.MaskedArray)
+    return as_floats(values) if masked or is_xarray(values) or hasattr(values, "set_auto_mask") else values
+
+
+def as_floats(values: Any) -> np.ndarray:
+    """Return float64 values of any shape, with NaN for whatever is masked or missing. They may be the caller's own."""
+    array = as_array(values)
+    if array.dtype.kind == "O":
+        array = np.where(np.frompyfunc(is_missing, 1, 1)(array), np.nan, array)
+    return np.asarray(array, dtype=float)
 
 
 def _from_array(data: Any) -> Table:
@@ -194,5 +220,5 @@ def _from_xarray(data: Any) -> Table:
             f"A series has one dimension, time; got {dict(data.sizes)}. Select one place with .sel(), or see "
             "forecast_many."
         )
-    columns = {name: array.to_numpy() for name, array in variables(data).items()}
+    columns = {name: as_array(array) for name, array in variables(data).items()}
     return Table(columns, unless_counting(time_labels(data, time)), grid=Grid.of(data, (time,)))

@@ -1,5 +1,7 @@
 """Where two labelled things meet. They are matched by label, and what cannot be matched is refused."""
 
+from .arrays import Labelled
+from .names import Key, order_of, rekeyed
 from .times import align, first_step, is_labelled
 
-__all__ = ["align", "first_step", "is_labelled"]
+__all__ = ["Key", "Labelled", "align", "first_step", "is_labelled", "order_of", "rekeyed"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._validation import require
 from ..calendars import FIRST_YEAR, Calendar, infer_calendar, is_regular, label_kind, plain_times, show
+from ..labels import as_times
 from ..record import Record
 from ..rows import sorted_labels
 from ..tables import Table, as_table
@@ -25,11 +26,13 @@ def is_labelled(observed: Any) -> bool:
     return observed.dated if isinstance(observed, Record) else as_table(observed).labels is not None
 
 
-def align(observed: Any, index: Any, history: Record | None = None, *, exact: bool = False) -> np.ndarray:
+def align(
+    observed: Any, index: Any, history: Record | None = None, *, exact: bool = False, steps: Any = None
+) -> np.ndarray:
     """Return the value of `observed` at each label of a forecast's `index`, with NaN where it has none.
 
     If either has no dates, the values are taken in order, and with `exact` must then be as many as the leads.
-    `history` is the record that led up to the forecast.
+    `history` is the record that led up to the forecast, and `steps` are the labels that `index` was sliced from.
     """
     table = _outcomes(observed, None if history is None else history.name)
     values = as_numbers(table.only_column()[1], table.labels)
@@ -38,7 +41,8 @@ def align(observed: Any, index: Any, history: Record | None = None, *, exact: bo
     index = require("pandas", "pandas").Index(index) if isinstance(index, np.ndarray) else index
     if len(values) == len(index) and set(table.labels) == set(index) and index.is_unique:
         return values[table.labels.get_indexer(index)]
-    calendar = _calendar_of(index, history)
+    index = index if (times := as_times(index)) is None else times
+    calendar = _calendar_of(index, history, as_times(steps))
     kept, labels = sorted_labels(table, calendar)
     if calendar.positional and (history is None or not _are_positions(labels, index)):
         return _in_order(values[kept], len(index), exact)
@@ -46,7 +50,9 @@ def align(observed: Any, index: Any, history: Record | None = None, *, exact: bo
         if calendar.natural_periods() or calendar.kind == "duration" or labels[0] < FIRST_YEAR:
             return _in_order(values[kept], len(index), exact)  # they are the numbers of rows, not years
         index, calendar = require("pandas", "pandas").Index(index.year), Calendar()
-    return _by_label(values[kept], labels, index, calendar)
+    if exact and steps is not None and len(index) == 1:
+        _refuse_coarser(labels, calendar)
+    return _by_label(values[kept], labels, index, calendar, sliced=steps is not None)
 
 
 def _outcomes(observed: Any, name: Any) -> Table:
@@ -76,9 +82,10 @@ def _in_order(values: np.ndarray, length: int, exact: bool) -> np.ndarray:
     return np.append(values, np.full(length, np.nan))[:length]
 
 
-def _calendar_of(index: Any, history: Record | None) -> Calendar:
+def _calendar_of(index: Any, history: Record | None, steps: Any) -> Calendar:
     if history is not None and history.calendar.locate(index)[1].all():
         return history.calendar
+    index = steps if steps is not None and len(steps) > len(index) and is_regular(steps) else index
     if index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))):
         return Calendar()
     if (label_kind(index) == "number" and index.dtype.kind not in "iuf") or not is_regular(index):
@@ -86,7 +93,7 @@ def _calendar_of(index: Any, history: Record | None) -> Calendar:
             f"The forecast's labels, {show(index[0])} to {show(index[-1])}, follow no calendar, so the observed values "
             "must have just the same ones. Select them with observed.loc[forecast.index]."
         )
-    return infer_calendar(index.unique().sort_values())[0]
+    return infer_calendar(index if len(index) == 1 else index.unique().sort_values())[0]
 
 
 def _are_positions(labels: Any, index: Any) -> bool:
@@ -94,7 +101,17 @@ def _are_positions(labels: Any, index: Any) -> bool:
     return label_kind(labels) == "number" and labels[0] <= max(index[-1], FIRST_YEAR - 1)
 
 
-def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar) -> np.ndarray:
+def _refuse_coarser(labels: Any, calendar: Calendar) -> None:
+    """Several leads would miss some of a coarser series' dates, but a single one may fall on one by chance."""
+    steps, valid = calendar.locate(labels)
+    if len(steps) > 2 and valid.all() and np.diff(steps).min() > 1 and is_regular(labels):
+        raise ValueError(
+            f"The observed values ({show(labels[0])}, {show(labels[1])}, ...) are further apart than the steps of the "
+            "forecast. Aggregate the forecast to their spacing, or select the one value that is meant."
+        )
+
+
+def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar, sliced: bool) -> np.ndarray:
     (steps, valid), (wanted, _) = calendar.locate(labels), calendar.locate(index)
     if not valid.any() and calendar.kind == "date" and label_kind(labels) in ("date", "period"):
         steps, valid = _locate_periods(labels, calendar)
@@ -104,7 +121,8 @@ def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar) -
             f"The observed values run from {show(labels[0])} to {show(labels[-1])}, and none falls on a date of the "
             f"forecast, {show(index[0])} to {show(index[-1])}. To match them by order, pass observed.to_numpy()."
         )
-    between = ~matched & ~np.isnan(values) & (steps >= wanted.min()) & (steps < wanted.max())
+    spare = ~valid if sliced else ~valid | (~matched & (steps < wanted.max()))
+    between = spare & ~np.isnan(values) & (steps >= wanted.min()) & (steps <= wanted.max())
     if between.any():
         raise ValueError(
             f"The observed value at {show(labels[between.argmax()])} falls between the dates of the forecast. "
