@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..series.record import Record
-from .style import BLACK, BLUE, GREY, LINES, RED, drawable, label_time, many_axes, one_axes, whole_ticks
+from .style import BLACK, BLUE, GREY, LINES, RED, as_written, drawable, label_time, many_axes, one_axes, whole_ticks
 
 
 def diagnosis_charts(found: Any, axes: Any) -> Any:
@@ -32,7 +32,7 @@ def cross_map_chart(
     ax = one_axes(ax)
     color, style = _next_line(ax)
     ax.fill_between(sizes, skill - spread, skill + spread, color=color, alpha=0.2, linewidth=0)
-    ax.plot(sizes, skill, color=color, linestyle=style, marker="o", markersize=3, label=link)
+    ax.plot(sizes, skill, color=color, linestyle=style, marker="o", markersize=3, label=as_written(link))
     limit = np.quantile(surrogates, 0.95)
     ax.scatter(sizes[-1], limit, s=300, marker="_", color=color, label="95% of surrogates")
     ax.set(xlabel="States in the library", ylabel="Correlation with the cause")
@@ -43,7 +43,7 @@ def cross_map_chart(
 def lag_chart(lags: np.ndarray, skill: np.ndarray, link: str, ax: Any) -> Any:
     ax = one_axes(ax)
     color, style = _next_line(ax)
-    ax.plot(lags, skill, color=color, linestyle=style, marker="o", markersize=3, label=link)
+    ax.plot(lags, skill, color=color, linestyle=style, marker="o", markersize=3, label=as_written(link))
     ax.set(xlabel="Lag of the cause after the state", ylabel="Correlation with the cause")
     whole_ticks(ax.xaxis)
     ax.legend(frameon=False)
@@ -53,11 +53,11 @@ def lag_chart(lags: np.ndarray, skill: np.ndarray, link: str, ax: Any) -> Any:
 def coefficient_charts(series: Record, names: list[str], slopes: np.ndarray, axes: Any) -> Any:
     axes, times = many_axes(axes, 1 + len(names), sharex=True), drawable(series.index)
     axes[0].plot(times, series.values, color=BLACK, linewidth=0.8)
-    axes[0].set_ylabel(series.name or "Series")
+    axes[0].set_ylabel(as_written(series.name or "Series"))
     for ax, name, slope in zip(axes[1:], names, slopes.T):
         ax.axhline(0, color=GREY, linewidth=0.6)
         ax.plot(times, slope, color=BLUE, linewidth=0.8)
-        ax.set_ylabel(f"Slope on\n{name}")
+        ax.set_ylabel(f"Slope on\n{as_written(name)}")
     label_time(axes[-1], series.index)
     return axes
 

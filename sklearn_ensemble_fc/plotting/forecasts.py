@@ -13,6 +13,7 @@ from .style import (
     LINES,
     RED,
     add_legend,
+    as_written,
     drawable,
     label_time,
     many_axes,
@@ -35,14 +36,14 @@ def fan_chart(
     label: str | None = None,
 ) -> Any:
     """Draw the median, central intervals and a few members."""
-    ax, times = one_axes(ax), drawable(index)
+    ax, times, label = one_axes(ax), drawable(index), label and as_written(label)
     color = _next_color(ax) if color is None else color
     add_intervals(ax, times, members, levels, color, label, joined=len(times) > 1)
     if n_paths:
         ax.plot(times, members[:n_paths].T, color=GREY, linewidth=0.6)[0].set_label("Members")
     look = {"color": color, "marker": "o" if len(times) == 1 else "", "gid": "forecast"}
     ax.plot(times, np.median(members, axis=0), label=label or "Median", **look)
-    ax.set_ylabel(name or "Value")
+    ax.set_ylabel(as_written(name or "Value"))
     label_time(ax, index)
     return ax
 
@@ -86,7 +87,7 @@ def add_outcomes(ax: Any, index: Any, values: np.ndarray) -> None:
 def panel_charts(panels: Mapping[str, Callable[[Any], Any]], axes: Any, columns: int) -> Any:
     """Draw each panel on small axes under its title, with one legend for them all."""
     axes = many_axes(axes, len(panels), columns, size=(4, 2.4))
-    for (title, draw), ax in zip(panels.items(), axes):
+    for title, draw, ax in zip(map(as_written, panels), panels.values(), axes):
         draw(ax).set_title(title, loc="left", fontsize="medium")
         ax.get_legend().remove()
         ax.set_ylabel(ax.get_ylabel().replace(title, "Value", 1))
@@ -111,13 +112,17 @@ def crossing_chart(index: Any, cumulative: np.ndarray, ax: Any) -> Any:
 def exceedance_chart(members: np.ndarray, usual: np.ndarray, name: str, ax: Any, color: Any, label: str | None) -> Any:
     """Draw values against the chance of exceeding them. The i-th largest of n is exceeded i times in n + 1."""
     ax = one_axes(ax, size=(5, 4))
-    look = {"color": _next_color(ax) if color is None else color, "label": label or "Forecast", "gid": "forecast"}
+    look = {
+        "color": _next_color(ax) if color is None else color,
+        "label": as_written(label or "Forecast"),
+        "gid": "forecast",
+    }
     past = {"color": BLACK, "linestyle": "--", "linewidth": 1, "label": "Climatology"}
     past |= {"marker": "."} if len(usual) <= MOST_MARKERS else {}
     for values, style in ((members, look), (usual[~np.isnan(usual)], past)):
         if len(values):
             ax.plot(np.arange(1, len(values) + 1) / (len(values) + 1), np.sort(values)[::-1], **style)
-    ax.set(xlabel="Chance of being exceeded", ylabel=name, xlim=(0, 1))
+    ax.set(xlabel="Chance of being exceeded", ylabel=as_written(name), xlim=(0, 1))
     percent_ticks(ax.xaxis)
     add_legend(ax)
     return ax
@@ -127,12 +132,12 @@ def analog_chart(present: np.ndarray, paths: np.ndarray, labels: Sequence[str], 
     """Draw past episodes, with what followed them, over the present window."""
     ax, steps = one_axes(ax), np.arange(paths.shape[1]) - len(present) + 1
     for path, label, (color, style) in zip(paths, labels, LINES):
-        ax.plot(steps, path, color=color, linestyle=style, label=label)
+        ax.plot(steps, path, color=color, linestyle=style, label=as_written(label))
     if len(paths) > len(LINES):
         ax.plot(steps, paths[len(LINES) :].T, color=GREY, linewidth=0.5, zorder=1)[0].set_label("Others")
     ax.plot(steps[: len(present)], present, color=BLACK, linewidth=2.5, label="Present")
     ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set(xlabel="Steps after the end of the window", ylabel=name or "Value")
+    ax.set(xlabel="Steps after the end of the window", ylabel=as_written(name or "Value"))
     whole_ticks(ax.xaxis)
     add_legend(ax)
     return ax

@@ -5,7 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .style import BLACK, BLUE, GREY, LINES, ORANGE, RED, drawable, label_time, many_axes, one_axes, whole_ticks
+from .style import (
+    BLACK,
+    BLUE,
+    GREY,
+    LINES,
+    ORANGE,
+    RED,
+    as_written,
+    drawable,
+    label_time,
+    many_axes,
+    one_axes,
+    whole_ticks,
+)
 
 FREQUENCY = "Frequency (cycles per step)"
 
@@ -19,7 +32,7 @@ def component_charts(index: Any, panels: dict[str, np.ndarray], axes: Any) -> An
     axes = many_axes(axes, len(panels), sharex=True)
     for ax, (title, values) in zip(axes, panels.items()):
         ax.plot(drawable(index), values, color=BLACK if ax is axes[0] else BLUE, linewidth=0.9)
-        ax.set_title(title, loc="left", fontsize="medium")
+        ax.set_title(as_written(title), loc="left", fontsize="medium")
         ax.set_ylabel("Value")
     label_time(axes[-1], index)
     return axes
@@ -60,7 +73,7 @@ def w_correlation_chart(correlations: np.ndarray, names: list[str], ax: Any) -> 
         if numbered:
             whole_ticks(axis)
         else:
-            axis.set_ticks(range(len(names)), names, rotation=90 if axis is ax.xaxis else 0)
+            axis.set_ticks(range(len(names)), list(map(as_written, names)), rotation=90 if axis is ax.xaxis else 0)
     return ax
 
 
@@ -145,7 +158,7 @@ def change_charts(
     single, times = hasattr(axes, "plot"), drawable(index)
     panels = [axes] if single else many_axes(axes, 2, size=(8, 2.2), sharex=True)
     panels[0].plot(times, values, color=BLACK, linewidth=0.8)
-    panels[0].set_ylabel(name)
+    panels[0].set_ylabel(as_written(name))
     for ax, (rank, position) in itertools.product(panels, enumerate(positions)):
         ax.axvline(times[position], color=RED, linewidth=1.2, label=None if rank else "Change")
     label_time(panels[-1], index)
@@ -170,7 +183,9 @@ def heterogeneity_chart(matrix: np.ndarray, middles: Any, ax: Any) -> Any:
 def _overlay(ax: Any, x: np.ndarray, curves: dict[str, np.ndarray]) -> None:
     """Draw the first curve in grey, and the others over it."""
     for (label, values), (color, style) in zip(curves.items(), itertools.chain([(GREY, "-")], itertools.cycle(LINES))):
-        ax.plot(x, values, color=color, linestyle=style, linewidth=0.6 if color == GREY else 1.3, label=label)
+        ax.plot(
+            x, values, color=color, linestyle=style, linewidth=0.6 if color == GREY else 1.3, label=as_written(label)
+        )
     ax.legend(frameon=False, fontsize="small")
 
 

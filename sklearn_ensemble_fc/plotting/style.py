@@ -34,9 +34,22 @@ def many_axes(axes: Any, count: int, columns: int = 1, size: tuple[float, float]
     return grid.ravel()[:count]
 
 
+def as_written(name: object) -> str:
+    """Return a user's name as text that Matplotlib draws unchanged.
+
+    It would read what lies between two dollar signs as mathematics, and leave out of a legend what starts with "_".
+    """
+    text = str(name)
+    if text.count("$") > 1 and require("matplotlib", "plot").rcParams["text.parse_math"]:
+        text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
 def drawable(index: Any) -> np.ndarray:
     """Return time labels in a form that Matplotlib can place."""
     times = plain_times(index)
+    if times.dtype.kind in "OU" and all(isinstance(label, str) for label in times):
+        return np.array([as_written(label) for label in times])
     return times / np.timedelta64(1, "h") if times.dtype.kind == "m" else times
 
 

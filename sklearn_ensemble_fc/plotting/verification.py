@@ -12,6 +12,7 @@ from .style import (
     GREY,
     ORANGE,
     add_legend,
+    as_written,
     drawable,
     label_time,
     many_axes,
@@ -26,7 +27,9 @@ def crps_chart(model: np.ndarray, baselines: dict[str, np.ndarray], ax: Any) -> 
     leads = np.arange(1, len(model) + 1)
     ax.plot(leads, model, marker=_marker(model), color=BLUE, label="Forecast")
     for (name, crps), (color, style) in zip(baselines.items(), [(ORANGE, "--"), (BLACK, ":")]):
-        ax.plot(leads, crps, style, marker="s" if len(leads) == 1 else "", color=color, label=name.capitalize())
+        ax.plot(
+            leads, crps, style, marker="s" if len(leads) == 1 else "", color=color, label=as_written(name.capitalize())
+        )
     ax.set_ylim(bottom=0)
     add_legend(ax)
     return ax
@@ -72,7 +75,7 @@ def replay_chart(
     add_intervals(ax, times, members.T, levels, BLUE, None, joined=many)
     ax.plot(times, np.median(members, axis=1), "-" if many else "_", color=BLUE, linewidth=1, label="Median")
     add_outcomes(ax, origins, outcomes)
-    ax.set_ylabel(name or "Value")
+    ax.set_ylabel(as_written(name or "Value"))
     label_time(ax, origins)
     ax.set_xlabel("Origin")
     add_legend(ax)
