@@ -25,10 +25,11 @@ class Integers(Calendar):
 
 @dataclass(frozen=True)
 class Fractions(Calendar):
-    """A tick is 1 / `per_unit` of a number, counted from `start`, as in decimal years."""
+    """A tick is 1 / `per_unit` of a number, counted from `start`. Only `years` have a cycle of their own."""
 
     start: float = 0.0
     per_unit: float = 1.0
+    years: bool = True
 
     def _labels(self, ticks: np.ndarray) -> Any:
         return self.start + ticks / self.per_unit
@@ -38,7 +39,7 @@ class Fractions(Calendar):
         return exact.round().astype(np.int64), np.abs(exact - exact.round()) < 0.1  # files round their decimals
 
     def _cycles(self) -> list[float]:
-        return [self.per_unit]
+        return [self.per_unit] if self.years else []
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._validation import require
-from .base import Calendar, label_kind, show
+from .base import FIRST_YEAR, LAST_YEAR, Calendar, label_kind, show
 from .clocks import Clock, clock_of
 from .counts import Durations, Fractions, Integers, Periods
 from .dates import Dates, Instants, MidMonths, Months, Offsets
@@ -81,10 +81,11 @@ def _candidates(labels: Any) -> Iterator[Calendar]:
     elif (np.asarray(labels) % 1 == 0).all():
         yield Integers()
     else:
-        yield from _fractions(np.asarray(labels))
+        years = bool(labels[0] >= FIRST_YEAR and labels[-1] < LAST_YEAR)
+        yield from (replace(calendar, years=years) for calendar in _fractions(np.asarray(labels)))
 
 
-def _fractions(numbers: np.ndarray) -> Iterator[Calendar]:
+def _fractions(numbers: np.ndarray) -> Iterator[Fractions]:
     """Where they can, ticks count from zero, so that two series of the same months have one calendar."""
     gaps = np.diff(numbers) if len(numbers) > 1 else np.ones(1)
     per_unit = np.maximum((gaps / np.median(gaps)).round(), 1).sum() / gaps.sum()
