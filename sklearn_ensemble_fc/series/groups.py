@@ -20,10 +20,14 @@ def whole_groups(calendar: Calendar, n_steps: int, frequency: Any) -> tuple[np.n
     times, offset, periodic = calendar.labels(np.arange(-1, n_steps + 1)), frequency, False
     if calendar.kind == "period":
         times, (offset, periodic) = _as_index(plain_times(times)), _period_offset(frequency)
+    if periodic and offset.n > 1 and not _is_fixed(offset):
+        return _runs_of_periods(whole_groups(calendar, n_steps, offset.base), offset)
+    if _has_too_many_bins(times, offset):
+        raise _too_fine(frequency)
     # The step after the last is counted too, so the group that holds it stops too late to be whole.
     sizes = _sizes(times[1:], offset)
     if sizes.max() == 1 and len(sizes) > 1.5 * len(times):
-        raise ValueError(f"The frequency {frequency!r} is finer than the steps of the series. Give a coarser one.")
+        raise _too_fine(frequency)
     stops = sizes.to_numpy().cumsum()
     starts = stops - sizes.to_numpy()
     whole = (starts < stops) & (stops <= n_steps)
@@ -33,6 +37,39 @@ def whole_groups(calendar: Calendar, n_steps: int, frequency: Any) -> tuple[np.n
     whole[0] &= times[0] < opening
     labels = sizes.index[whole]
     return starts[whole], stops[whole], labels.to_period(offset) if periodic else labels
+
+
+def _runs_of_periods(single: tuple[np.ndarray, np.ndarray, Any], offset: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Join whole periods into runs, from the first on. A period of several, such as "3M", is named by its first."""
+    starts, stops, labels = single
+    places = labels.asi8 - (labels.asi8[0] if len(labels) else 0)
+    firsts = np.flatnonzero((places % offset.n == 0) & np.isin(places + offset.n - 1, places))
+    lasts = np.searchsorted(places, places[firsts] + offset.n - 1)
+    return starts[firsts], stops[lasts], labels[firsts].asfreq(offset, how="start")
+
+
+def _is_fixed(offset: Any) -> bool:
+    offsets = require("pandas", "pandas").offsets
+    return isinstance(offset, offsets.Tick | offsets.Day)
+
+
+def _has_too_many_bins(times: Any, frequency: Any) -> bool:
+    """Whether a frequency is finer than every step. Counting its groups would take a bin for each, say, millisecond."""
+    pd = require("pandas", "pandas")
+    try:
+        offset = pd.tseries.frequencies.to_offset(frequency)
+    except ValueError:  # grouping says what is wrong with it
+        return False
+    if not _is_fixed(offset) or len(times) < 2:
+        return False
+    seconds = pd.TimedeltaIndex(times[1:] - times[:-1]).total_seconds().to_numpy()
+    length = offset.nanos / 1e9
+    return bool(length < seconds.min() and seconds.sum() > 1.5 * len(times) * length)
+
+
+def _too_fine(frequency: Any) -> ValueError:
+    hint = " For months, write 'MS'." if frequency == "ms" else ""
+    return ValueError(f"The frequency {frequency!r} is finer than the steps of the series. Give a coarser one.{hint}")
 
 
 def _sizes(times: Any, offset: Any, **options: Any) -> Any:
