@@ -157,7 +157,7 @@ class ForecastCollection(Collection):
             return require("xarray", "xarray").Dataset(arrays)
         grid = self.grid or (first and first._setting.grid)
         ensembles = {name: (forecast.members, forecast.index) for name, forecast in self.items()}
-        return ensembles_to_xarray(ensembles, grid, first and first.name)
+        return ensembles_to_xarray(ensembles, grid, first and first.name, first and first._setting.leads.summaries)
 
     def plot(self, axes: Any = None, *, columns: int = 3, observed: Any = None, **options: Any) -> Any:
         """Draw a small fan chart of each forecast, and return their axes.

@@ -257,7 +257,9 @@ class Forecast(Versioned):
 
     def to_xarray(self) -> Any:
         """Return a DataArray with the dimensions `member` and `time`, and the units of a series from xarray."""
-        return ensemble_to_xarray(self.members, self.index, self._setting.grid, self.name)
+        return ensemble_to_xarray(
+            self.members, self.index, self._setting.grid, self.name, self._setting.leads.summaries
+        )
 
     def plot(
         self,

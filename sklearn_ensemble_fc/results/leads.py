@@ -85,9 +85,14 @@ class Leads(Versioned):
     def aggregations(self) -> list[Reduction]:
         return [reduction for reduction in self.reductions if reduction.how is not None]
 
+    @property
+    def summaries(self) -> list[object]:
+        """How each aggregation was made: by a name such as "sum", or by a function."""
+        return [step.how for step in self.aggregations]
+
     def title(self, name: Any) -> str:
         """Say what the values of a series with this name have become, for an axis."""
-        summaries = [step.how for step in self.aggregations if isinstance(step.how, str) and step.how != UNKNOWN]
+        summaries = [how for how in self.summaries if isinstance(how, str) and how != UNKNOWN]
         return ", ".join(["Value" if name is None else str(name), *summaries])
 
     def apply(self, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Ensembles to and from xarray, where their dimensions are `member`, `time`, then any others."""
 
 import functools
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,10 +11,12 @@ import numpy as np
 from .._notices import warn
 from .._validation import require
 from ..exceptions import SkippedWarning
+from .attributes import still_true
 from .calendars import label_kind, plain_times
 from .grids import Grid, time_dimension, time_labels, without_fill_values
 
 MEMBER_NAMES = ("member", "members", "realization", "number", "ensemble", "ens", "member_id", "ensemble_member")
+INPUT_MEMBER = "input_member"  # for the runs of a climate ensemble, each of which was forecast
 
 
 def member_dimension(dims: Collection[Hashable]) -> Hashable:
@@ -22,16 +24,26 @@ def member_dimension(dims: Collection[Hashable]) -> Hashable:
     return next((dim for name in MEMBER_NAMES for dim in dims if str(dim).lower() == name), None)
 
 
-def ensemble_to_xarray(members: np.ndarray, index: Any, grid: Grid | None, name: Any = None) -> Any:
-    """Return (members, leads) as a DataArray, with the units and coordinates of the series that it continues."""
+def ensemble_to_xarray(
+    members: np.ndarray, index: Any, grid: Grid | None, name: Any = None, summaries: Sequence[object] = ()
+) -> Any:
+    """Return (members, leads) as a DataArray, with the units and coordinates of the series that it continues.
+
+    `summaries` are the ways in which its steps were aggregated, such as "sum".
+    """
     if grid is None:
-        return _labelled(members.copy(), index, Grid({}, {}, {}, {name: {}}))
+        return _labelled(members.copy(), index, Grid({}, {}, {}, {name: {}}), summaries)
     fixed = {key: coordinate for key, coordinate in grid.coords.items() if not coordinate[0]}
     attrs = {name: grid.attrs[name]} if name in grid.attrs else grid.attrs
-    return _labelled(members.copy(), index, Grid({}, fixed, {}, attrs))
+    return _labelled(members.copy(), index, Grid({}, fixed, {}, attrs), summaries)
 
 
-def ensembles_to_xarray(ensembles: Mapping[Any, tuple[np.ndarray, Any]], grid: Grid | None, name: Any = None) -> Any:
+def ensembles_to_xarray(
+    ensembles: Mapping[Any, tuple[np.ndarray, Any]],
+    grid: Grid | None,
+    name: Any = None,
+    summaries: Sequence[object] = (),
+) -> Any:
     """Return the members and index of each key as one DataArray, which is NaN where a cell or a time has none.
 
     The keys are the cells of `grid`, whose variable `name` was forecast, or else make a dimension called "series".
@@ -51,7 +63,7 @@ def ensembles_to_xarray(ensembles: Mapping[Any, tuple[np.ndarray, Any]], grid: G
     for key, (members, index) in ensembles.items():
         same = len(index) == len(times) and np.array_equal(index, times)
         values[:, slice(None) if same else times.get_indexer(index), cells[key]] = members
-    return _labelled(values.reshape(*values.shape[:2], *grid.sizes.values()), times, grid)
+    return _labelled(values.reshape(*values.shape[:2], *grid.sizes.values()), times, grid, summaries)
 
 
 def _along_series(keys: list[Any], place: Grid | None) -> Grid:
@@ -73,8 +85,9 @@ def _all_times(indexes: list[Any]) -> Any:
     return functools.reduce(lambda times, index: times if times.equals(index) else times.union(index), indexes)
 
 
-def _labelled(values: np.ndarray, index: Any, grid: Grid) -> Any:
+def _labelled(values: np.ndarray, index: Any, grid: Grid, summaries: Sequence[object]) -> Any:
     """Return the DataArray on a grid, with the name and attributes that the grid's variables share."""
+    grid = grid.renamed("member", INPUT_MEMBER)
     first, *others = grid.attrs.values()
     attrs = {key: value for key, value in first.items() if all(str(value) == str(other.get(key)) for other in others)}
     array = require("xarray", "xarray").DataArray(
@@ -82,7 +95,7 @@ def _labelled(values: np.ndarray, index: Any, grid: Grid) -> Any:
         dims=("member", "time", *grid.sizes),
         coords={"member": np.arange(len(values)), "time": _storable(index), **grid.coords},
         name=None if others else next(iter(grid.attrs)),
-        attrs=attrs,
+        attrs=still_true(attrs, values, summaries),
     )
     for levels in grid.levels.values():
         array = array.set_xindex(levels)

@@ -1,7 +1,7 @@
 """The dimensions, coordinates and attributes of xarray objects, kept as plain arrays to label results with."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,12 +34,28 @@ class Grid(Versioned):
         sizes = {dim: size for dim, size in data.sizes.items() if dim not in along}
         indexes = {dim: data.indexes[dim] for dim in sizes if dim in data.indexes}
         levels = {dim: list(index.names) for dim, index in indexes.items() if index.nlevels > 1}
+        # Results have their own "time" and "member", which the label of a run that was selected must not replace.
+        taken = {"time", *(name for name in data.coords if name == "member" and not data.coords[name].dims)}
         coords = {
             name: (coordinate.dims, np.array(coordinate.values), dict(coordinate.attrs))
             for name, coordinate in data.coords.items()
-            if set(coordinate.dims) <= set(sizes) and name not in (*levels, "member", "time")
+            if set(coordinate.dims) <= set(sizes) and name not in (*levels, *taken)
         }
         return cls(sizes, coords, levels, {name: dict(array.attrs) for name, array in variables(data).items()})
+
+    def renamed(self, old: str, new: str) -> "Grid":
+        """Give a dimension or a coordinate another name, if there is one of this name."""
+
+        def named(names: Iterable[Any]) -> list[Any]:
+            return [new if name == old else name for name in names]
+
+        coords = [(tuple(named(dims)), values, attrs) for dims, values, attrs in self.coords.values()]
+        return Grid(
+            dict(zip(named(self.sizes), self.sizes.values())),
+            dict(zip(named(self.coords), coords)),
+            dict(zip(named(self.levels), map(named, self.levels.values()))),
+            self.attrs,
+        )
 
     @property
     def key_parts(self) -> list[Any]:
