@@ -27,6 +27,7 @@ from ..kernels.linalg import column_means, count_for_share, fix_signs
 from ..kernels.scores import energy_values
 from ..results.joint import join_labels, split_labels, widths_of
 from ..results.labelled import member_labels
+from ..series.codes import warn_of_codes
 from ..series.matching import Labelled, order_of
 from ..series.tables import as_floats, is_pandas, without_masks
 from .base import is_clean, prepare_rows
@@ -108,6 +109,9 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
         )
         check_magnitude(X, "X", training=True)
         self._refuse_outside_bounds(X)
+        widths = list(widths_of(self._labels).values())
+        for own in np.split(X, np.cumsum(widths[:-1], dtype=int), axis=1):  # each variable has its own units
+            _warn_of_codes(own)
         if is_count(self.n_components) and (self.n_components or 0) > min(X.shape):
             raise ValueError(f"n_components={self.n_components} is more than the {min(X.shape)} that X can have.")
         counts = _member_counts(sample_weight, len(X))
@@ -233,6 +237,10 @@ class DettingerResampler(Versioned, ClassNamePrefixFeaturesOutMixin, Transformer
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
+
+
+def _warn_of_codes(members: np.ndarray) -> None:
+    warn_of_codes(members, lambda position: f"member {position // members.shape[1]}", repeats_tell=False)
 
 
 def _by_member(sample_weight: Any, members: Any) -> np.ndarray | None:

@@ -1,11 +1,13 @@
 """Outcomes and the members that forecast them, matched case by case for scoring."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ..series.calendars import label_kind, show
+from ..series.codes import warn_of_codes
 from ..series.ensembles import member_dimension
 from ..series.labels import as_times
 from ..series.matching import Labelled, is_labelled
@@ -33,6 +35,11 @@ class Cases:
             observed = observed.transposed([0])
         outcomes = _in_order(observed, ensembles)
         _check(outcomes.values, ensembles.values, min_members)
+        history = None if forecast is None or forecast._setting.leads.aggregations else forecast._setting.history
+        earlier = None if history is None else history.values
+        warn_of_codes(outcomes.values, partial(_row, "y_true", outcomes.values), earlier)
+        if forecast is None:
+            warn_of_codes(ensembles.values, partial(_row, "members", ensembles.values), repeats_tell=False)
         return cls(outcomes, ensembles.values, forecast)
 
     @property
@@ -59,6 +66,10 @@ class Cases:
             values = other.like(cases, subject, "the cases", spare=True).swapaxes(0, 1)
         _check(self.outcomes, values, 1, subject)
         return values
+
+
+def _row(subject: str, values: np.ndarray, position: int) -> str:
+    return f"row {np.unravel_index(position, values.shape)[0]} of {subject}"
 
 
 def _by_lead(y_true: Any, forecast: Forecast) -> np.ndarray:

@@ -11,6 +11,7 @@ from .matching import first_step
 from .reading import read_series
 from .record import Column, Record, Role
 from .rows import Rows, place_rows
+from .stamps import on_one_stamp
 from .tables import Table, as_array, as_table, is_categorical, is_frame, is_missing
 from .values import as_numbers, check_values, require_observed
 
@@ -36,6 +37,7 @@ def read_columns(
     roles = _assign_roles(table, targets, known)
     if not roles:
         return read_series(table, name=name)
+    table = on_one_stamp(table, targets)
     rows = place_rows(table)
     columns = [column for key, role in roles.items() for column in _read_column(table, rows, key, role)]
     for column in columns:
@@ -49,16 +51,19 @@ def read_like(data: Any, like: Record, roles: tuple[Role, ...] = ("target", "pas
     wanted = like.having(*roles)
     names = list(dict.fromkeys(column.name for column in wanted))
     table = _with_columns(as_table(data, values=names), names)
+    if like.columns:
+        table = on_one_stamp(table, [column.name for column in like.having("target")], like.calendar)
     rows = place_rows(table, like.calendar)
     columns = []
     for column in (like.having("target")[0], *like.columns):
         if column.role not in roles:
             values = rows.spread(np.full(len(table), np.nan))
         elif not column.is_category:
-            values = _numbers(table, rows, column.name, alone=not like.columns)
+            values = _numbers(table, rows, column.name, not like.columns, column.values, "target" not in roles)
         else:
             seen = [other.category for other in wanted if other.name == column.name]
-            values = rows.spread(_indicator(table, column.name, column.category, seen))
+            unseen = _share(column.values) if column.role == "past" else None
+            values = rows.spread(_indicator(table, column.name, column.category, seen, unseen))
         columns.append(replace(column, values=values))
     return _gather(columns, rows, table)
 
@@ -127,9 +132,12 @@ def _categories(column: Any) -> list[Any]:
     if not declared and array.dtype.kind not in "bO":
         return []
     items = {item.item() if isinstance(item, np.generic) else item for item in array.tolist() if not is_missing(item)}
-    # Text that is mostly digits is a column of numbers that was misread, and is refused as one.
+    # Text that is mostly digits is a column of numbers that was misread, and is refused as one. One value throughout,
+    # such as the number of a site, is only a label.
     words = sum(isinstance(item, bool) or (isinstance(item, str) and not _is_numeral(item)) for item in items)
-    if not declared and (words < len(items) / 2 or not all(isinstance(item, bool | str) for item in items)):
+    if not declared and (
+        (words < len(items) / 2 and len(items) > 1) or not all(isinstance(item, bool | str) for item in items)
+    ):
         return []
     return sorted(items, key=str)
 
@@ -138,25 +146,38 @@ def _is_numeral(text: str) -> bool:
     return any(map(str.isdigit, text)) and not any(map(str.isalpha, text))
 
 
-def _numbers(table: Table, rows: Rows, name: Any, alone: bool = False) -> np.ndarray:
+def _numbers(
+    table: Table, rows: Rows, name: Any, alone: bool = False, earlier: np.ndarray | None = None, planned: bool = False
+) -> np.ndarray:
     subject = "The series" if alone else f"The column {name!r}"
     values = rows.spread(as_numbers(table.columns[name], table.labels, subject))
-    check_values(Record(values, rows.calendar, name=name), subject)
+    check_values(Record(values, rows.calendar, name=name), subject, earlier, planned=planned)
     return values
 
 
-def _indicator(table: Table, name: Any, category: Any, seen: list[Any]) -> np.ndarray:
-    """Return 1 where a column is `category`, 0 where it is another of those `seen`, and NaN where it is missing."""
+def _indicator(table: Table, name: Any, category: Any, seen: list[Any], unseen: float | None = None) -> np.ndarray:
+    """Return 1 where a column is `category`, 0 where it is another of those `seen`, and NaN where it is missing.
+
+    A new category is `unseen`, or without that is refused.
+    """
     items = as_array(table.columns[name]).tolist()
     code = {item: float(item == category) for item in seen}
     for position, item in enumerate(items):
         if not is_missing(item) and item not in code:
+            if unseen is not None:
+                code[item] = unseen
+                continue
             where = f"position {position}" if table.labels is None else show(table.labels[position])
             raise ValueError(
                 f"The column {name!r} has {item!r} at {where}, a category that the training data did not have "
                 f"({', '.join(map(repr, seen))}). Its effect is unknown: use one of those."
             )
     return np.array([code.get(item, np.nan) for item in items])
+
+
+def _share(indicator: np.ndarray) -> float:
+    """Return how often a category was seen. A new one, such as a provisional flag, counts as the usual mix."""
+    return float(np.nansum(indicator) / max(1, np.count_nonzero(~np.isnan(indicator))))
 
 
 def _gather(columns: list[Column], rows: Rows, table: Table) -> Record:

@@ -22,13 +22,13 @@ def read_labels(labels: Any, known: Calendar | None = None) -> Any:
     return times if known is None else known.conform(times)
 
 
-def as_times(labels: Any) -> Any:
+def as_times(labels: Any, known: Calendar | None = None) -> Any:
     """Return labels as an index of times or numbers, or None if there are none or they are names."""
     if labels is None:
         return None
     pd = require("pandas", "pandas")
     try:
-        return read_labels(labels if isinstance(labels, pd.Index) else pd.Index(labels))
+        return read_labels(labels if isinstance(labels, pd.Index) else pd.Index(labels), known)
     except ValueError:
         return None
 

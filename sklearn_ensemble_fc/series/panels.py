@@ -12,6 +12,7 @@ from .fields import field_blocks, grid_of, is_field
 from .grids import along_time, is_xarray
 from .labels import blank_labels, read_labels
 from .matching import Key, rekeyed
+from .stamps import rows_of_others
 from .tables import (
     as_array,
     as_index,
@@ -22,7 +23,11 @@ from .tables import (
     is_frame,
     is_pandas,
     named_columns,
+    unless_counting,
 )
+
+# A column that ends more steps before the others, or by a larger share of its own length, has stopped.
+MOST_LATE, LATE_SHARE = 12, 0.25
 
 
 def split_panel(
@@ -195,10 +200,21 @@ def _plain(name: Any) -> Any:
 
 
 def _split_wide(frame: Any) -> dict[Any, Any]:
-    """Columns of different lengths are padded to share an index, so the padding at both ends is dropped."""
+    """Columns of different lengths are padded to share an index, so the padding at both ends is dropped.
+
+    In a dated frame, a few blanks beside the others' latest values are no padding, but reports that are late.
+    """
     frame = frame if frame.index.is_monotonic_increasing else frame.sort_index()
+    filled, dated = frame.notna().to_numpy(), unless_counting(frame.index) is not None
+    stop = np.flatnonzero(filled.any(axis=1)).max(initial=-1) + 1
     series = {}
-    for name, column in frame.items():
-        present = np.flatnonzero(column.notna())
-        series[name] = column.iloc[present[0] : present[-1] + 1] if len(present) else column
+    for (name, column), present in zip(frame.items(), filled.T):
+        if not present.any():
+            series[name] = column
+            continue
+        first, last = np.flatnonzero(present)[[0, -1]]
+        foreign = rows_of_others(present, frame.index)
+        late = np.count_nonzero(~foreign[last + 1 : stop])
+        end = stop if dated and late <= min(MOST_LATE, LATE_SHARE * present.sum()) else last + 1
+        series[name] = column.iloc[first:end][~foreign[first:end]] if foreign.any() else column.iloc[first:end]
     return series

@@ -48,8 +48,8 @@ class Table:
 
     def blank_rows(self) -> np.ndarray:
         blank = np.ones(len(self), dtype=bool)
-        for array in map(as_array, self.columns.values()):
-            blank &= np.isnan(array) if array.dtype.kind in "biuf" else np.array(list(map(is_missing, array)), bool)
+        for column in self.columns.values():
+            blank &= ~is_present(column)
             if not blank.any():
                 break
         return blank
@@ -68,6 +68,12 @@ def is_missing(item: Any) -> bool:
     if isinstance(item, float):
         return item != item
     return item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType")
+
+
+def is_present(column: Any) -> np.ndarray:
+    """Mark the rows in which a column has a value."""
+    array = as_array(column)
+    return ~(np.isnan(array) if array.dtype.kind in "biuf" else np.array(list(map(is_missing, array)), bool))
 
 
 def as_table(data: Any, values: Collection[Any] = ()) -> Table:

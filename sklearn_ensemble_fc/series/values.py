@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._notices import warn
 from .._validation import check_magnitude
-from ..exceptions import MissingCodeWarning
 from .calendars import show
+from .codes import warn_of_codes
 from .record import Record
 from .tables import as_array, is_missing
 
-MISSING_CODE = re.compile(r"-99+(\.9+)?|-9\.99+|999+(\.9+)?|99\.9+|-32768|-?1e\+(20|30|35|36)|9\.9692\d*e\+36")
 NUMERAL = re.compile(r"[-+]?\d[\d.,'\s]*")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
@@ -72,30 +70,14 @@ def require_observed(values: np.ndarray, subject: str = "The series") -> None:
         raise ValueError(f"{subject} has no observed value (its length is {len(values)}).")
 
 
-def check_values(record: Record, subject: str = "The series") -> None:
-    """Refuse values that cannot be computed with, and warn of those that look like a code."""
+def check_values(
+    record: Record, subject: str = "The series", earlier: np.ndarray | None = None, *, planned: bool = False
+) -> None:
+    """Refuse values that cannot be computed with, and warn of those that look like a code.
+
+    `earlier` are values of the same series that were read before. `planned` values may well repeat.
+    """
     record.refuse(np.isinf(record.values), "and infinity cannot be used. Replace it with NaN to mark a gap.", subject)
     check_magnitude(record.values, subject, training=True)
-    _warn_of_missing_code(record)
-
-
-def _warn_of_missing_code(record: Record) -> None:
-    observed = record.values[~np.isnan(record.values)]
-    if not len(observed):
-        return
-    extremes = {observed.min(), observed.max()}
-    codes = [value for value in extremes if MISSING_CODE.fullmatch(f"{value:.7g}")]
-    for code in codes:
-        rest = observed[~np.isin(observed, codes)]
-        if len(rest) < 3:
-            return
-        distance = max(rest.min() - code, code - rest.max())
-        if distance > np.ptp(rest) / 2 or (code < 0 <= rest.min()):
-            where = record.calendar.describe(int(np.argmax(record.values == code)))
-            warn(
-                f"The value {code:g} at {where}{f' of {record.name!r}' if record.name else ''} is far "
-                f"outside the rest ({rest.min():g} to {rest.max():g}) and looks like a missing-value code. "
-                "If it is one, replace it with NaN.",
-                MissingCodeWarning,
-                stacklevel=5,
-            )
+    named = f" of {record.name!r}" if record.name else ""
+    warn_of_codes(record.values, lambda step: record.calendar.describe(step) + named, earlier, repeats_tell=not planned)

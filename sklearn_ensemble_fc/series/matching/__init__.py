@@ -2,6 +2,6 @@
 
 from .arrays import Labelled
 from .names import Key, order_of, rekeyed
-from .times import align, first_step, is_labelled
+from .times import align, first_step, is_labelled, steps_within
 
-__all__ = ["Key", "Labelled", "align", "first_step", "is_labelled", "order_of", "rekeyed"]
+__all__ = ["Key", "Labelled", "align", "first_step", "is_labelled", "order_of", "rekeyed", "steps_within"]

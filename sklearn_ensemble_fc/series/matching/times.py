@@ -114,7 +114,8 @@ def _refuse_coarser(labels: Any, calendar: Calendar) -> None:
 def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar, sliced: bool) -> np.ndarray:
     (steps, valid), (wanted, _) = calendar.locate(labels), calendar.locate(index)
     if not valid.any() and calendar.kind == "date" and label_kind(labels) in ("date", "period"):
-        steps, valid = _locate_periods(labels, calendar)
+        steps, valid = steps_within(labels, calendar)
+        valid &= len(set(steps[valid])) == valid.sum()
     matched = valid & np.isin(steps, wanted)
     if not matched.any():
         raise ValueError(
@@ -132,15 +133,21 @@ def _by_label(values: np.ndarray, labels: Any, index: Any, calendar: Calendar, s
     return np.array([by_step.get(step, np.nan) for step in wanted.tolist()])
 
 
-def _locate_periods(labels: Any, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+def steps_within(labels: Any, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
     """Return the step within each period, and whether it is the only one.
 
-    Dates stand for their day or month, since one source stamps a month at its start and another at its end.
+    Dates stand for their hour, day or month, since one source stamps a month at its start and another at its end.
     """
     if label_kind(labels) == "date":
-        labels = labels.tz_localize(None).to_period("M" if calendar.natural_periods() == [12] else "D")
+        labels = labels.tz_localize(None).to_period(_unit_of(calendar))
     starts, ends = plain_times(labels), plain_times(labels + 1)
     near = calendar.locate(require("pandas", "pandas").DatetimeIndex(starts))[0][:, None] + np.arange(-1, 3)
     times = plain_times(calendar.labels(near.ravel())).reshape(near.shape)
     inside = (times >= starts[:, None]) & (times < ends[:, None])
-    return near[:, 0] + inside.argmax(axis=1), (inside.sum(axis=1) == 1) & labels.is_unique
+    return near[:, 0] + inside.argmax(axis=1), inside.sum(axis=1) == 1
+
+
+def _unit_of(calendar: Calendar) -> str:
+    """Return the pandas period that holds one of a calendar's steps."""
+    cycles = calendar.natural_periods()
+    return "M" if cycles == [12] else "h" if cycles[:1] == [24] else "D"
