@@ -12,6 +12,7 @@ from ..forecasting.models.windows import SeriesForecaster
 from ..forecasting.pooled import PooledForecaster
 from ..forecasting.searched import as_forecaster
 from ..series.columns import as_names
+from ..series.matching import order_of
 
 BaseForecaster: Any = require("sktime.forecasting.base", "sktime").BaseForecaster
 pd: Any = require("pandas", "pandas")
@@ -87,6 +88,7 @@ class EnsembleForecaster(BaseForecaster):
         covariates = [] if X is None else list(X.columns)
         # Unnamed columns of y and of X are both numbered from 0.
         self._targets = [f"y[{name}]" if name in covariates else name for name in y.columns]
+        self._ends = _ends(y)
         self._known = as_names(getattr(_owner_of_roles(self.forecaster), "known", None)) or covariates
         self._frame = self._joined(y, X)
         self._seed = _lasting_seed(self._checked(self.forecaster))
@@ -94,15 +96,27 @@ class EnsembleForecaster(BaseForecaster):
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         self._frame = self._joined(y, X).combine_first(self._frame)[self._frame.columns]
+        self._ends = _ends(self._frame) | getattr(self, "_ends", {}) | _ends(y)
         return self._refit() if update_params else self
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+        """Put the columns of a later y in the order of the first. Every y passes here, before sktime splits it up."""
+        if isinstance(y, pd.DataFrame) and y.shape[1] > 1 and self.is_fitted and getattr(self, "_is_fitted", True):
+            given, fitted = (
+                pd.Index(list(names), name="column", tupleize_cols=False)
+                for names in (y.columns, self._get_columns("predict"))
+            )
+            y = y.iloc[:, order_of(given, fitted, "the columns of y", "the columns that were fitted")]
+        return super()._check_X_y(X=X, y=y, **options)
 
     def _joined(self, y: Any, X: Any) -> Any:
         frame = y.set_axis(self._targets, axis=1)
         return frame if X is None else frame.join(X)
 
     def _histories(self) -> dict[Any, Any]:
-        """Return each series up to the cutoff, which an update with older values moves back."""
-        return {name: frame.loc[: self.cutoff[0]] for name, frame in _by_series(self._frame).items()}
+        """Return each series up to its cutoff, which an update with older values of that series moves back."""
+        ends = getattr(self, "_ends", {}) if self._frame.index.nlevels > 1 else {}  # which an older file lacks
+        return {name: frame.loc[: ends.get(name, self.cutoff[0])] for name, frame in _by_series(self._frame).items()}
 
     def _checked(self, forecaster: Any) -> Any:
         return forecaster if self._pooled else as_forecaster(forecaster)
@@ -193,6 +207,10 @@ def _by_series(frame: Any) -> dict[Any, Any]:
     levels = list(range(frame.index.nlevels - 1))
     keys = [frame.index.get_level_values(level) for level in levels]
     return {name: part.droplevel(levels) for name, part in frame.groupby(keys, sort=False, observed=True)}
+
+
+def _ends(frame: Any) -> dict[Any, Any]:
+    return {name: own.index[-1] for name, own in _by_series(frame).items()}
 
 
 def _rows(times: dict[Any, Any], level_names: list[Any]) -> Any:

@@ -184,3 +184,41 @@ def test_a_pooled_forecaster_gets_the_whole_panel(names, driven):
 def test_bad_parameters_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         EnsembleForecaster(**options).fit(SEA)
+
+
+@pytest.mark.parametrize("refit", [False, True])
+@pytest.mark.parametrize("names", [["low", "high"], [0, 1]])
+@pytest.mark.parametrize(
+    "inner", [MODEL, PooledForecaster(MODEL), SSAForecaster(24, 3, n_bootstraps=2, random_state=0)]
+)
+def test_update_matches_the_columns_of_y_by_name(inner, names, refit):
+    y = pd.concat([SEA, 100 + SEA**2], axis=1, keys=names)
+    plain, swapped = (
+        EnsembleForecaster(inner, 20).fit(y[:110], fh=[1, 2]).update(y[110:][order], update_params=refit)
+        for order in (names, names[::-1])
+    )
+    for name in names:
+        assert_allclose(swapped.predict()[name], plain.predict()[name])
+        assert_allclose(swapped.predict_interval()[name], plain.predict_interval()[name])
+
+
+def test_update_refuses_other_columns():
+    y = pd.DataFrame({"a": SEA, "b": SEA**2})
+    with pytest.raises(ValueError, match="no value for b"):
+        EnsembleForecaster(MODEL).fit(y[:110]).update(y[110:].rename(columns={"b": "c"}))
+    model = EnsembleForecaster(MODEL).fit(y, fh=1)
+    assert list(model.fit_predict(y.add_prefix("new "), fh=1)) == ["new a", "new b"]
+
+
+def test_the_columns_of_x_are_matched_by_name(driven):
+    y, X = driven
+    model = EnsembleForecaster(clone(MODEL).set_params(period=None)).fit(y[:-9], X[:-9], fh=[1, 2])
+    assert_allclose(model.update(y[-9:-2], X.iloc[-9:-2, ::-1]).predict(X=X.iloc[-2:, ::-1]), y[-2:], atol=0.25)
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_an_update_of_one_series_of_a_panel_leaves_the_others(refit):
+    y = pd.concat({"a": SEA[:110], "b": SEA**2}).to_frame("y")
+    model = EnsembleForecaster(PooledForecaster(MODEL), 20).fit(y[:210], fh=[1])
+    found = model.update(y[210:212], update_params=refit).predict()
+    assert list(found.index) == [("a", SEA.index[110]), ("b", SEA.index[102])]
