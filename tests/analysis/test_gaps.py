@@ -131,3 +131,34 @@ class TestFrames:
     def test_an_empty_column_is_named(self):
         with pytest.raises(ValueError, match="'other' has no observed value"):
             fc.fill_gaps(self.HOLED.assign(other=np.nan))
+
+
+def _driven(transform):
+    """A column that follows past rain through a curve, with long gaps. A line through the rain overshoots its ends."""
+    rng = np.random.default_rng(3)
+    rain = (rng.random(700) < 0.4) * rng.exponential(6, 700)
+    wetness = np.convolve(rain, 0.85 ** np.arange(40))[:700] * rng.lognormal(0, 0.03, 700)
+    truth = transform(wetness)
+    return pd.DataFrame({"value": np.where(np.arange(700) % 100 >= 75, np.nan, truth), "rain": rain})
+
+
+@pytest.mark.parametrize(
+    ("transform", "low", "high"),
+    [
+        (lambda wetness: 1 + 0.03 * wetness**2, 0.5, np.inf),
+        (lambda wetness: -1 - 0.03 * wetness**2, -np.inf, -0.5),
+        (lambda wetness: 100 * np.tanh(wetness / 25), 0, 100),
+        (lambda wetness: np.tanh(wetness / 25), 0, 1),
+        (lambda wetness: np.minimum(300 + wetness, 333.3), 290, 333.3),
+        (lambda wetness: 273 + 7 * np.tanh(wetness / 15), 270, 280.2),
+    ],
+    ids=["flow", "depth", "humidity", "share", "spillway", "saturating"],
+)
+def test_filled_values_keep_to_the_limits_of_the_record(transform, low, high):
+    filled = fc.fill_gaps(_driven(transform))["value"]
+    assert low <= filled.min() <= filled.max() <= high
+
+
+def test_a_trend_is_continued_past_the_record_and_past_a_hundred():
+    line = 20 + 0.5 * np.arange(170)
+    assert_allclose(fc.fill_gaps(np.where(line < 99, line, np.nan), 20, 2), line, atol=1)

@@ -18,6 +18,7 @@ from ...series.seasons import Season, check_periods
 from ...series.tables import Table, as_table, is_frame, is_pandas
 from ...series.values import require_observed
 from .bridges import Bridger, Seasons
+from .limits import limits_of
 from .trials import hidings, runs, weigh
 
 RANKS = (1, 2, 3, 4, 6, 8, 12, 20)
@@ -26,7 +27,6 @@ PRECISION = 0.02  # of the error that the trials show
 TRIAL_ROUNDS = 20
 TRIAL_STEPS = 40_000  # of a longer record, only this many around a gap are used for the trials
 FEWEST_VALUES = 12
-FLOOR_SHARE = 0.05  # a lowest value that is this common, such as no rain, is a floor
 
 
 def fill_gaps(
@@ -43,7 +43,7 @@ def fill_gaps(
     A gap starts as the season, with the anomalies on both sides carried across it. Iterative SSA may refine that, and
     in a frame a regression on the other columns. Each way is tried on observed values, hidden in stretches as long as
     the real gaps and in the same season, and the best are averaged. Filled values are smooth estimates: they carry no
-    noise, and so understate the spread.
+    noise, and so understate the spread. They keep to the limits that the record shows, such as its sign, or 100%.
 
     Parameters
     ----------
@@ -159,8 +159,7 @@ def _fill_column(data: np.ndarray, column: int, seasons: Seasons, ssa: _Iterativ
             filled += weight * ssa.fill(bridger, column, int(way), errors[way])
         elif weight:
             filled += weight * bridger.fill(column, way)
-    floor = np.nanmin(values) if np.mean(values == np.nanmin(values)) > FLOOR_SHARE else -np.inf
-    return np.where(gaps, np.maximum(centres[column] + scales[column] * filled, floor), values)
+    return np.where(gaps, np.clip(centres[column] + scales[column] * filled, *limits_of(values)), values)
 
 
 def _try_ways(whole: Bridger, column: int, ssa: _IterativeSSA) -> dict[Any, float]:
