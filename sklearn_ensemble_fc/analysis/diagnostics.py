@@ -8,6 +8,7 @@ import numpy as np
 from .._validation import Seed, check_count, make_rng, working_bytes
 from ..kernels.blocks import one_blas_thread
 from ..kernels.dynamics import embedding, surrogates
+from ..kernels.dynamics.rounding import dithered
 from ..results.diagnosis import Diagnosis, NonlinearityTest
 from ..series.reading import read_series
 from ..series.record import Record
@@ -86,7 +87,8 @@ def diagnose(
         skill = np.concatenate(
             [embedding.analog_skill(values, times, size, delay, np.array([delay]), memory) for size in dimensions]
         )
-        false = np.array([embedding.false_neighbors(values, size, delay, memory) for size in dimensions])
+        unrounded = dithered(values)
+        false = np.array([embedding.false_neighbors(unrounded, size, delay, memory) for size in dimensions])
         dimension = max(embedding.skilful_dimension(skill), embedding.unfolding_dimension(false) or 1)
         return Diagnosis(
             record,

@@ -135,3 +135,31 @@ def test_dates_table_and_plot():
 def test_bad_input(series, options, message):
     with pytest.raises(ValueError, match=message):
         diagnose(series, **options)
+
+
+def _digits(values):
+    return np.array([float(f"{value:.2g}") for value in values])
+
+
+@pytest.mark.parametrize(
+    ("make", "written"),
+    [
+        (datasets.make_henon, lambda values: values.round(2)),
+        (datasets.make_henon, lambda values: 0.3048 * values.round(2) + 7),
+        (datasets.make_henon, _digits),
+        (datasets.make_lorenz, np.round),
+    ],
+)
+def test_rounding_does_not_raise_the_dimension(make, written):
+    assert diagnose(written(make(1200)), n_surrogates=19, random_state=0).dimension in (2, 3)
+
+
+def test_tied_states_are_not_all_matched_to_the_start_of_the_record():
+    rng = np.random.default_rng(0)
+    cycle = np.cumsum(rng.choice([1.0, 2.0], 600, p=[0.97, 0.03])) % 3
+    stuck = np.full(15, 2.0)
+    opening, closing = (
+        diagnose(np.concatenate(parts), delay=1, max_dimension=1, n_surrogates=19, random_state=0).skill_by_lead[0]
+        for parts in ((stuck, cycle), (cycle, stuck))
+    )
+    assert opening == pytest.approx(closing, abs=0.05)

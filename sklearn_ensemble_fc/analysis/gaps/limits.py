@@ -27,7 +27,8 @@ def _ceiling(observed: np.ndarray) -> float:
     ceiling = top / 2 if top <= 0 and enough else np.inf  # a sign is kept, and zero is not reached if it never was
     if enough and _is_met_midway(observed):
         tail = top - np.quantile(observed, 1 - TAIL_SHARE)
-        if np.count_nonzero(observed == top) > max(2, np.count_nonzero(observed == observed[observed < top].max())):
+        next_to_top, at_top = np.unique(observed, return_counts=True)[1][-2:].tolist()
+        if at_top > max(2, next_to_top):  # values pile up there
             return float(top)
         if tail < SHORT_TAIL * np.ptp(observed):
             return float(min(ceiling, top + tail))

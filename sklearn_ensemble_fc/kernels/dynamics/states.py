@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..local.neighbors import NeighborSearch
+from .rounding import dithered
+
+TIE_BREAK = 1e-4  # of the step between rounded values, which changes no order but that of ties
 
 
 def lagged(values: np.ndarray, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -29,7 +32,8 @@ class States:
 
     @classmethod
     def embed(cls, values: np.ndarray, times: np.ndarray, dimension: int, delay: int) -> "States":
-        return cls(lagged(values, times, delay * np.arange(dimension)), times)
+        """Cut states from a series. Of many that tie, the nearest are any, and not those that open the record."""
+        return cls(lagged(dithered(values, TIE_BREAK), times, delay * np.arange(dimension)), times)
 
     def __len__(self) -> int:
         return len(self.times)
