@@ -23,6 +23,8 @@ def split_labels(ensemble: Any, like: Any = None) -> tuple[Any, Any]:
         ensemble = _from_xarray(ensemble)
     if _holds_forecasts(ensemble):
         return _side_by_side(ensemble, like)
+    members: Any
+    labels: Forecast | None
     if isinstance(ensemble, Forecast):
         members, labels = ensemble.members, ensemble._with(ensemble.members[:1])
     else:

@@ -1,7 +1,8 @@
 """Splitting an xarray field into the series of its cells, a block at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,17 @@ BLOCK_BYTES = 2**25  # the most that is loaded at once
 FEWEST_CELLS = 64  # small chunks are loaded together, so that every worker has series to fit
 
 
-def grid_of(data: Any) -> Grid | None:
-    """Return what is needed to label results like `data`, or None if it is not from xarray."""
+def grid_of(data: Any, parts: Sequence[Hashable] = ()) -> Grid | None:
+    """Return what is needed to label results like `data`, or None if it is not from xarray.
+
+    Its dimensions come in the order of `parts`, if those are given.
+    """
     if not is_xarray(data):
         return None
     time, data = along_time(data)
-    return Grid.of(data, (time,))
+    grid = Grid.of(data, (time,))
+    dims = dict(zip(grid.key_parts, grid.sizes))
+    return replace(grid, sizes={dims[part]: grid.sizes[dims[part]] for part in parts}) if parts else grid
 
 
 def is_field(data: Any) -> bool:

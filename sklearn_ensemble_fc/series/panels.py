@@ -11,7 +11,7 @@ from .columns import as_names
 from .fields import field_blocks, grid_of, is_field
 from .grids import along_time, is_xarray
 from .labels import blank_labels, read_labels
-from .matching import Key, rekeyed
+from .matching import Key, part_names, rekeyed
 from .stamps import rows_of_others
 from .tables import (
     as_array,
@@ -80,6 +80,16 @@ def key_parts(data: Any, id_column: Any = None, time_column: Any = None) -> list
     """Return what each part of a series' name stands for, by which the series of two panels are matched."""
     grid = grid_of(data)
     return grid.key_parts if grid and grid.sizes else id_columns_of(data, id_column, time_column)
+
+
+def parts_like(data: Any, parts: Sequence[Key], id_column: Any = None, time_column: Any = None) -> list[Key]:
+    """Return the `key_parts` of a later history: in the order of the training panel's `parts`, if it has the same."""
+    own = key_parts(data, id_column, time_column)
+    if set(own) == set(parts):
+        return list(parts)
+    if set(part_names(own)) == set(part_names(parts)) and part_names(own) != part_names(parts):
+        raise ValueError(f"These series are named by {own}, and those of the fit by {list(parts)}. Stack both alike.")
+    return own
 
 
 def _as_pandas(data: Any) -> Any:

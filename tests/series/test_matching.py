@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc import metrics
+from sklearn_ensemble_fc.series.fields import grid_of
 from sklearn_ensemble_fc.series.futures import Futures
-from sklearn_ensemble_fc.series.panels import key_parts, split_panel
+from sklearn_ensemble_fc.series.panels import key_parts, parts_like, split_panel
 
 N = 6  # as many rows as members, so that no shape can give a mistake away
 RNG = np.random.default_rng(0)
@@ -245,6 +246,16 @@ def test_the_series_of_two_panels_meet_by_dimension(data, future):
         (own,) = futures.of((y, x))
         values = own["rain"] if isinstance(own, pd.DataFrame) else own.columns["rain"]
         assert_array_equal(values, FIELD["rain"].sel(y=y, x=x))
+
+
+def test_a_later_history_takes_the_order_of_the_training_dimensions():
+    history = FIELD["rain"].transpose("x", "time", "y")
+    parts = parts_like(history, key_parts(FIELD))
+    assert list(grid_of(history, parts).sizes) == ["y", "x"]
+    assert_array_equal(split_panel(history, parts=parts)[0, 1].columns["rain"], history.sel(y=0, x=1))
+    assert parts_like(history.rename(x="lon"), key_parts(FIELD)) == ["lon", "y"]
+    with pytest.raises(ValueError, match="Stack both alike"):
+        parts_like(history.stack(cell=["x", "y"]), key_parts(FIELD))
 
 
 def test_forecasts_of_one_array_are_placed_by_date():

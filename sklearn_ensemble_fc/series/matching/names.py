@@ -27,14 +27,14 @@ def order_of(given: Labels, wanted: Labels, subject: str, other: str, *, spare: 
     """
     if given is None or wanted is None or not len(given) or not len(wanted):
         return slice(None)
-    given, wanted = _as_index(given), _as_index(wanted)
-    if given.equals(wanted):
+    own, others = _as_index(given), _as_index(wanted)
+    if own.equals(others):
         return slice(None)
     try:
-        return _find(given, wanted, spare)
+        return _find(own, others, spare)
     except ValueError as error:
         raise ValueError(
-            f"The labels of {subject} ({_listed(given)}) cannot be matched to those of {other} ({_listed(wanted)}). "
+            f"The labels of {subject} ({_listed(own)}) cannot be matched to those of {other} ({_listed(others)}). "
             f"{error}"
         ) from error
 
@@ -92,7 +92,7 @@ def rekeyed(items: Mapping[Key, Item], parts: Sequence[Key], wanted: Sequence[Ke
 
     A stacked dimension is a tuple of its levels. Keys of one part, or whose parts have no names, stay as they are.
     """
-    names, wanted_names = ([name for name, _ in _leaves(tuple(own), tuple(own))] for own in (parts, wanted))
+    names, wanted_names = part_names(parts), part_names(wanted)
     if list(parts) == list(wanted) or not names or not wanted_names or len(names) == len(wanted_names) == 1:
         return dict(items)
     if set(names) != set(wanted_names):
@@ -102,6 +102,11 @@ def rekeyed(items: Mapping[Key, Item], parts: Sequence[Key], wanted: Sequence[Ke
         )
     own, other = (shape[0] if len(shape) == 1 else tuple(shape) for shape in (parts, wanted))
     return {_built(other, dict(_leaves(own, key))): item for key, item in items.items()}
+
+
+def part_names(parts: Sequence[Key]) -> list[Key]:
+    """Return the names in the parts of a key, with those of a stacked dimension's levels in its place."""
+    return [name for name, _ in _leaves(tuple(parts), tuple(parts))]
 
 
 def _leaves(parts: Key, key: Key) -> Iterator[tuple[Key, Key]]:
