@@ -1,11 +1,13 @@
 """Splitting a table of many series into single ones."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from .._notices import warn
 from .._validation import require
 from .columns import as_names
 from .fields import field_blocks, grid_of, is_field
@@ -21,6 +23,7 @@ from .tables import (
     holds_dates,
     is_categorical,
     is_frame,
+    is_leftover,
     is_pandas,
     named_columns,
     unless_counting,
@@ -109,6 +112,8 @@ def _as_column(column: Any) -> Any:
 
 def _split_frame(frame: Any, id_column: Any, time_column: Any, target: Any) -> dict[Any, Any]:
     ids = id_columns_of(frame, id_column, time_column)
+    if leftovers := [name for name in frame if is_leftover(name, frame[name])]:
+        frame = frame.drop(columns=leftovers)
     frame = _with_times_read(_indexed_by_time(_with_ids_as_columns(frame, ids, time_column), time_column, ids))
     if not ids:
         _refuse_long(frame, target)
@@ -199,7 +204,27 @@ def _split_long(frame: Any, ids: list[Any], target: Any) -> dict[Any, Any]:
             )
         values = values.iloc[:, 0]
     groups = sorted(frame.groupby(ids, sort=False, observed=True).indices.items(), key=lambda group: group[1][0])
+    _warn_of_near_twins([name for name, _ in groups])
     return {_plain(name): values.iloc[rows] for name, rows in groups}
+
+
+def _warn_of_near_twins(names: list[Key]) -> None:
+    """A name that was typed in two ways splits one series into two, each with gaps."""
+    first_spelled: dict[Key, Key] = {}
+    for name in names:
+        if (first := first_spelled.setdefault(_folded(name), name)) is not name:
+            warn(
+                f"The names {first!a} and {name!a} differ only in spaces, case or encoding, and are taken for two "
+                "series. If they are one, write them alike, as with frame[column].str.strip().str.lower().",
+                stacklevel=7,
+            )
+            return
+
+
+def _folded(name: Key) -> Key:
+    if isinstance(name, tuple):
+        return tuple(map(_folded, name))
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()) if isinstance(name, str) else name
 
 
 def _plain(name: Any) -> Any:

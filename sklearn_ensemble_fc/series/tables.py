@@ -13,6 +13,7 @@ from .calendars import Calendar
 from .grids import Grid, along_time, is_xarray, time_labels, variables, without_fill_values
 
 TIME_COLUMNS = ("ds", "date", "datetime", "time", "timestamp", "year")
+NO_HEADER = re.compile(r"Unnamed: \d+|\s*")  # as pandas and polars name it
 WRITTEN_DATE = re.compile(
     r"\s*(\d{4}(-|/|\.\d+\.|-?[QMW])\d"  # the year first
     r"|\d\d?(/|[-/. ]\w+[-/. ])\d{4}"  # or last
@@ -87,12 +88,18 @@ def as_table(data: Any, values: Collection[Any] = ()) -> Table:
     if isinstance(data, Mapping) and any(map(is_pandas, data.values())):
         data = require("pandas", "pandas").DataFrame(data)  # which lines the series up by their labels
     columns, labels = named_columns(data), own_labels(data)
+    columns = {name: column for name, column in columns.items() if not is_leftover(name, column)}
     # An index of unnamed integers is only what was left of the row numbers by a filter or a splitter.
     if len(columns) > 1 and (labels is None or (labels.dtype.kind in "iu" and labels.name is None)):
         time = find_time_column({name: column for name, column in columns.items() if name not in values})
         if time is not None:
             labels = as_index(columns.pop(time))
     return Table(columns, labels)
+
+
+def is_leftover(name: object, column: Any) -> bool:
+    """Whether a column has neither a header nor a value, as a separator at the end of each line of a file leaves."""
+    return isinstance(name, str) and bool(NO_HEADER.fullmatch(name)) and not is_present(column).any()
 
 
 def find_time_column(columns: dict[Any, Any]) -> Any:

@@ -1,5 +1,7 @@
 """Tables as agencies publish them and as pandas joins them."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -99,3 +101,21 @@ def test_a_column_that_stopped_or_has_no_dates_ends_at_its_last_value():
     wide = pd.DataFrame({"a": FLOW, "stopped": np.r_[FLOW[:80], [np.nan] * 40], "b": np.r_[FLOW[:-1], np.nan]})
     assert list(map(len, split_panel(wide).values())) == [120, 80, 119]
     assert list(map(len, split_panel(wide.set_axis(DAYS)).values())) == [120, 80, 120]
+
+
+@pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv])
+def test_a_separator_at_the_end_of_each_line_is_no_column(read):
+    def written(frame):
+        return read(io.StringIO(frame.to_csv().replace("\n", ",\n")))
+
+    assert_allclose(read_columns(written(GAUGE[["flow"]])).values, FLOW)
+    assert read_columns(written(GAUGE[["flow"]].assign(rain=RAIN)), "flow").table("past").shape == (120, 1)
+    assert list(split_panel(written(GAUGE[["agency", "flow"]]), id_column="agency")) == ["USGS"]
+
+
+@pytest.mark.parametrize("twin", ["Rhône ", "RHÔNE", "Rho\u0302ne"])
+def test_a_name_that_was_typed_in_two_ways_is_warned_of(twin):
+    long = GAUGE[["flow"]].assign(site=["Rhône"] * 119 + [twin], depth=1)
+    for ids in ("site", ["site", "depth"]):
+        with pytest.warns(UserWarning, match="differ only in spaces, case or encoding"):
+            assert len(split_panel(long, id_column=ids, target="flow")) == 2
