@@ -100,11 +100,12 @@ def quantile_loss(y_true: Any, members: Any, levels: Any = DECILES) -> float:
 def mase(y_true: Any, members: Any, history: Any, period: int = 1) -> float:
     """Return the mean absolute error of the median, over that of the naive forecast within `history`.
 
-    The naive forecast repeats the value `period` steps before. For an aggregate, give the past aggregates.
+    The naive forecast repeats the value `period` steps before. For an aggregate, give the past aggregates. A dated
+    history is used up to the first outcome only.
     """
-    outcomes, ensembles = _aligned(y_true, members)
-    past = Past(read_series(history))
-    scale = past.naive_error(len(past.record), Leads.of_steps(1), check_count(period, "period"))[0]
+    cases, past = Cases.read(y_true, members), Past(read_series(history))
+    outcomes, ensembles = cases.outcomes, cases.ensembles
+    scale = past.naive_error(cases.steps_before(past.record), Leads.of_steps(1), check_count(period, "period"))[0]
     if not scale:
         raise ValueError(
             f"MASE is undefined: the history never differs from its value {period} steps earlier, or is too short to."

@@ -11,6 +11,7 @@ from ..series.codes import warn_of_codes
 from ..series.ensembles import member_dimension
 from ..series.labels import as_times
 from ..series.matching import Labelled, is_labelled
+from ..series.record import Record
 from ..series.tables import is_frame
 from .events import check_edges
 from .forecast import Forecast
@@ -54,6 +55,14 @@ class Cases:
 
     def _threshold(self, threshold: Any) -> np.ndarray:
         return Labelled.read(threshold, "A threshold").like(self.labelled, "a threshold", "the cases", spare=True)
+
+    def steps_before(self, history: Record) -> int:
+        """Count the steps of a history that come before the first case, which is all of them unless both are dated."""
+        times = as_times(self.labelled.labels[0], history.calendar)
+        if times is None or not history.dated or self.labelled.is_bare(0):
+            return len(history)
+        steps, valid = history.calendar.locate(times)
+        return min(int(steps.min()), len(history)) if valid.all() and steps.min() > 0 else len(history)
 
     def rival(self, members: Any, subject: str) -> np.ndarray:
         """Return another ensemble of the same cases, in their order."""

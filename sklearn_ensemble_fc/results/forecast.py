@@ -18,7 +18,7 @@ from ..plotting import forecasts as charts
 from ..series.calendars import show
 from ..series.ensembles import ensemble_to_xarray
 from ..series.grids import is_xarray
-from ..series.matching import is_labelled
+from ..series.matching import is_labelled, order_of
 from ..series.reading import read_series
 from ..series.seasons import check_periods
 from ..series.tables import as_floats, is_frame, is_pandas
@@ -63,6 +63,8 @@ class Forecast(Versioned):
     def __init__(self, members: Any, index: Any = None, *, history: Any = None, period: Any = None) -> None:
         members, labels, grid = read_ensemble(members)
         self.members = _checked(members)
+        if labels is not None and np.ndim(index) == 1 and len(index) == len(labels) and set(index) == set(labels):
+            self.members = self.members[:, order_of(labels, index, "the members", "index")]
         past = None if history is None else read_series(history)
         index = labels if index is None else index
         if index is None:

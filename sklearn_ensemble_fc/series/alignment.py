@@ -13,6 +13,7 @@ from .columns import read_like
 from .labels import read_labels
 from .matching import first_step
 from .record import Record
+from .tables import as_table, is_frame
 
 AGREEMENT = 0.75  # the share of values that must be equal for two series to be one, so that revised values pass
 
@@ -152,12 +153,20 @@ def _warn_if_also_labels(positions: np.ndarray, record: Record) -> None:
         )
 
 
+def _refuse_other_column(new: Any, record: Record) -> None:
+    """A frame's lone column under another name is more likely the wrong column than the right one renamed."""
+    names = list(as_table(new).columns) if is_frame(new) else []
+    if len(names) == 1 and isinstance(names[0], str) and isinstance(record.name, str) and names[0] != record.name:
+        raise ValueError(f"The new values are of {names[0]!r}, and the series is {record.name!r}. Name them alike.")
+
+
 def append(record: Record, new: Any) -> Record:
     """Return the record with newer values, which follow on directly if they have no dates.
 
     A value that differs from the one held replaces it, and steps that are skipped become a gap. Both are warned of.
     """
     if not isinstance(new, Record):
+        _refuse_other_column(new, record)
         new = read_like([new] if np.isscalar(new) else new, record)
     placed = new.dated and (record.dated or new.calendar.kind == "number")
     start = start_of(new, record) if placed else len(record)

@@ -11,11 +11,12 @@ from .matching import first_step
 from .reading import read_series
 from .record import Column, Record, Role
 from .rows import Rows, place_rows
-from .stamps import on_one_stamp
-from .tables import Table, as_array, as_table, is_categorical, is_frame, is_missing
+from .stamps import on_one_stamp, without_foreign_rows
+from .tables import Table, as_array, as_table, is_categorical, is_frame, is_missing, is_present
 from .values import as_numbers, check_values, require_observed
 
 MOST_CATEGORIES = 60  # the weeks of a year fit; more are names or misread numbers
+BLANK = "(blank)"  # the category of the rows that a flag leaves empty
 
 
 def read_columns(
@@ -37,7 +38,7 @@ def read_columns(
     roles = _assign_roles(table, targets, known)
     if not roles:
         return read_series(table, name=name)
-    table = on_one_stamp(table, targets)
+    table = on_one_stamp(table, targets[0])
     rows = place_rows(table)
     columns = [column for key, role in roles.items() for column in _read_column(table, rows, key, role)]
     for column in columns:
@@ -51,8 +52,7 @@ def read_like(data: Any, like: Record, roles: tuple[Role, ...] = ("target", "pas
     wanted = like.having(*roles)
     names = list(dict.fromkeys(column.name for column in wanted))
     table = _with_columns(as_table(data, values=names), names)
-    if like.columns:
-        table = on_one_stamp(table, [column.name for column in like.having("target")], like.calendar)
+    table = on_one_stamp(table, like.name, like.calendar) if like.columns else without_foreign_rows(table)
     rows = place_rows(table, like.calendar)
     columns = []
     for column in (like.having("target")[0], *like.columns):
@@ -119,6 +119,8 @@ def _read_column(table: Table, rows: Rows, name: Any, role: Role) -> list[Column
             f"The column {name!r} has {len(categories)} different values that are not numbers, such as "
             f"{categories[0]!r}; up to {MOST_CATEGORIES} are read as categories. Convert it to numbers, or drop it."
         )
+    if role == "past" and is_present(table.columns[name]).mean() < 0.5:  # a flag that is set only now and then
+        categories = sorted({*categories, BLANK}, key=str)
     return [
         Column(name, role, rows.spread(_indicator(table, name, category, categories)), category)
         for category in categories
@@ -161,6 +163,8 @@ def _indicator(table: Table, name: Any, category: Any, seen: list[Any], unseen: 
     A new category is `unseen`, or without that is refused.
     """
     items = as_array(table.columns[name]).tolist()
+    if BLANK in seen:
+        items = [BLANK if is_missing(item) else item for item in items]
     code = {item: float(item == category) for item in seen}
     for position, item in enumerate(items):
         if not is_missing(item) and item not in code:
@@ -197,7 +201,8 @@ def to_pandas(record: Record) -> Any:
         elif column.category is True:
             columns[column.name] = pd.array(column.values, dtype="boolean")
         else:
-            columns.setdefault(column.name, np.full(len(record), None))[column.values == 1] = column.category
+            labels = columns.setdefault(column.name, np.full(len(record), None))
+            labels[column.values == 1] = None if column.category == BLANK else column.category
     categorical = {column.name: "category" for column in record.columns if column.is_category}
     frame = pd.DataFrame(columns, index=record.index).astype(categorical)
     return frame if record.columns else frame.iloc[:, 0]

@@ -5,6 +5,7 @@ from typing import Any
 from .calendars import Calendar
 from .record import Record
 from .rows import place_rows
+from .stamps import without_foreign_rows
 from .tables import as_table
 from .values import as_numbers, check_values, require_observed
 
@@ -16,7 +17,7 @@ def read_series(series: Any, calendar: Calendar | None = None, name: str | None 
     """
     if isinstance(series, Record):
         return series
-    table = as_table(series)
+    table = without_foreign_rows(as_table(series))
     own_name, column = table.only_column()
     values = as_numbers(column, table.labels)
     require_observed(values)

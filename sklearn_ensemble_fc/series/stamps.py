@@ -1,6 +1,5 @@
 """Columns of the same days or months that were stamped differently, and so came apart when they were joined."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,22 +9,22 @@ from .._notices import warn
 from .._validation import require
 from .calendars import Calendar, infer_calendar, label_kind, show
 from .labels import as_times
-from .matching import steps_within
+from .matching import Key, steps_within
 from .tables import Table, as_array, is_present
 
 FEWEST_ROWS = 4  # that show a column's own calendar
 
 
-def on_one_stamp(table: Table, targets: Collection[Any], calendar: Calendar | None = None) -> Table:
-    """Move the other columns to the targets' stamps, if each has one value for a day or month of theirs.
+def on_one_stamp(table: Table, target: Key, calendar: Calendar | None = None) -> Table:
+    """Move the other columns to the target's stamps, if each has one value for each of its days or months.
 
     A gauge read at midnight and rain read at 09:00 would otherwise be a series of two steps a day, each half empty.
-    The targets' `calendar` is found from the first of them, unless it is given.
+    The target's `calendar` is found from its own rows, unless it is given.
     """
-    if table.labels is None or not table.columns.keys() - set(targets) or not (calendar or targets):
+    if table.labels is None or not table.columns.keys() - {target}:
         return table
     present = {name: is_present(column) for name, column in table.columns.items()}
-    own = present[next(iter(targets))] if calendar is None else None
+    own = present[target] if calendar is None else None
     if own is not None and all((own & rows).any() or not rows.any() for rows in present.values()):
         return table
     if (times := as_times(table.labels, calendar)) is None or label_kind(times) != "date":
@@ -34,7 +33,7 @@ def on_one_stamp(table: Table, targets: Collection[Any], calendar: Calendar | No
         return table
     on_stamp = calendar.locate(times)[1]
     moved = [name for name, rows in present.items() if (rows & ~on_stamp).any()]
-    if not moved or set(moved) & set(targets) or (times.tz and str(times.tz)) != _zone(calendar):
+    if not moved or target in moved or (times.tz and str(times.tz)) != _zone(calendar):
         return table
     steps, valid = steps_within(times, calendar)
     example = f"The column {moved[0]!r} is stamped at other times ({show(times[present[moved[0]] & ~on_stamp][0])})"
@@ -54,6 +53,16 @@ def on_one_stamp(table: Table, targets: Collection[Any], calendar: Calendar | No
     kept = np.unique(steps[valid & np.any(list(present.values()), axis=0)])
     columns = {name: _gathered(table.columns[name], rows, steps, kept) for name, rows in present.items()}
     return replace(table, columns=columns, labels=calendar.labels(kept).rename(table.labels.name))
+
+
+def without_foreign_rows(table: Table) -> Table:
+    """Drop the empty rows that a lone column kept from such a join, unless its index's own frequency has them."""
+    if table.labels is None or table.labels.dtype.kind != "M" or table.labels.freq is not None:
+        return table
+    name, column = table.only_column()
+    if not (foreign := rows_of_others(is_present(column), table.labels)).any():
+        return table
+    return replace(table, columns={name: as_array(column)[~foreign]}, labels=table.labels[~foreign])
 
 
 def _zone(calendar: Calendar) -> str | None:
@@ -79,7 +88,7 @@ def own_calendar(times: Any) -> Calendar | None:
 def rows_of_others(present: np.ndarray, labels: Any) -> np.ndarray:
     """Mark the empty rows of a column that only another column's stamps put there, within its own days or months."""
     none = np.zeros(len(present), dtype=bool)
-    if (present[1:] & present[:-1]).any() or labels.dtype.kind != "M":
+    if (present[1:] & present[:-1]).any() or labels.dtype.kind != "M" or labels.hasnans:
         return none
     if (calendar := own_calendar(labels[present])) is None:
         return none

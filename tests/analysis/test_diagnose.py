@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from sklearn_ensemble_fc import datasets, diagnose
 from sklearn_ensemble_fc.analysis.seasonal import Seasonal
-from sklearn_ensemble_fc.kernels.dynamics.embedding import mutual_information
+from sklearn_ensemble_fc.kernels.dynamics.embedding import analog_skill, mutual_information
 from sklearn_ensemble_fc.kernels.dynamics.states import States
 from sklearn_ensemble_fc.series.reading import read_series
 
@@ -155,11 +155,6 @@ def test_rounding_does_not_raise_the_dimension(make, written):
 
 
 def test_tied_states_are_not_all_matched_to_the_start_of_the_record():
-    rng = np.random.default_rng(0)
-    cycle = np.cumsum(rng.choice([1.0, 2.0], 600, p=[0.97, 0.03])) % 3
-    stuck = np.full(15, 2.0)
-    opening, closing = (
-        diagnose(np.concatenate(parts), delay=1, max_dimension=1, n_surrogates=19, random_state=0).skill_by_lead[0]
-        for parts in ((stuck, cycle), (cycle, stuck))
-    )
-    assert opening == pytest.approx(closing, abs=0.05)
+    """Each of three values is followed by the next, except in the first steps, which run backwards."""
+    values = np.r_[-np.arange(60.0), np.arange(1140.0)] % 3
+    assert analog_skill(values, np.arange(1199), 1, 1, np.array([1]), 2**24)[0] > 0.5

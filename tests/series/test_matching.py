@@ -310,3 +310,19 @@ def test_fill_values_of_a_file_are_gaps(tmp_path):
         assert_array_equal(split_panel(raw)[0].columns["flow"], field[:, 0])
     with netCDF4.Dataset(tmp_path / "flow.nc") as file, pytest.raises(ValueError, match="masked"):
         metrics.crps(TREND, file["flow"])
+
+
+def test_an_index_of_the_members_own_labels_takes_them_in_its_order():
+    assert_array_equal(fc.Forecast(ARRAY[:, MIXED].to_pandas(), MONTHS).members, MEMBERS)
+
+
+def test_mase_takes_its_scale_from_before_the_outcomes():
+    series = pd.Series(np.r_[0, 2, 0, 2, Y], pd.date_range(end=MONTHS[-1], periods=N + 4, freq="MS"))
+    for members in (MONTHLY, pd.DataFrame(MEMBERS, MONTHS)):
+        assert metrics.mase(series, members, series) == pytest.approx(np.abs(np.median(MEMBERS, axis=1) - Y).mean() / 2)
+
+
+def test_update_refuses_a_frame_of_another_column():
+    model = fc.ClimatologyForecaster().fit(DAYS[:-1].rename("flow"))
+    with pytest.raises(ValueError, match="are of 'rain', and the series is 'flow'"):
+        model.update(DAYS[-1:].to_frame("rain"))

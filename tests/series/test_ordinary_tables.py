@@ -119,3 +119,19 @@ def test_a_name_that_was_typed_in_two_ways_is_warned_of(twin):
     for ids in ("site", ["site", "depth"]):
         with pytest.warns(UserWarning, match="differ only in spaces, case or encoding"):
             assert len(split_panel(long, id_column=ids, target="flow")) == 2
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_flag_that_is_mostly_blank_makes_no_gaps(model):
+    frame = GAUGE.assign(flag=np.where(np.arange(120) % 9 == 0, "B", None))
+    forecast = model.set_params(random_state=0).fit(frame[:-1]).update(frame[-1:]).forecast(2)
+    assert_allclose(forecast.median(), 50, atol=1.5)
+    assert_array_equal(fc.fill_gaps(frame)["flag"].isna(), frame["flag"].isna())
+
+
+def test_a_column_taken_from_a_join_and_a_second_target_keep_a_daily_calendar():
+    frame = joined(*STAMPS["at 09:00"])
+    assert list(read_columns(frame["flow"]).index) == list(DAYS)
+    assert_array_equal(read_like(frame["flow"][-8:], read_columns(frame["flow"])).values, FLOW[-4:])
+    with pytest.warns(UserWarning, match="paired"):
+        assert_array_equal(read_columns(frame, ["flow", "rain"]).table("target").T, [FLOW, RAIN])
