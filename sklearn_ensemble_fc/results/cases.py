@@ -38,7 +38,9 @@ class Cases:
         _check(outcomes.values, ensembles.values, min_members)
         history = None if forecast is None or forecast._setting.leads.aggregations else forecast._setting.history
         earlier = None if history is None else history.values
-        warn_of_codes(outcomes.values, partial(_row, "y_true", outcomes.values), earlier)
+        # Rows of several leads overlap, and so hold each outcome several times.
+        apart = outcomes.values.ndim == 1
+        warn_of_codes(outcomes.values, partial(_row, "y_true", outcomes.values), earlier, repeats_tell=apart)
         if forecast is None:
             warn_of_codes(ensembles.values, partial(_row, "members", ensembles.values), repeats_tell=False)
         return cls(outcomes, ensembles.values, forecast)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,21 @@ from ..exceptions import MissingCodeWarning
 
 MOST_CODES = 3  # at each end of the values, as when -999 is "missing" and -888 "not yet measured"
 FEWEST_DISTINCT = 10  # with fewer different values, ties and wide steps are ordinary
-# How far beyond the rest a code lies, in multiples of how far the rest reach from their middle on that side.
-FAR_IF_REPEATED, FAR_IF_TWICE, FAR_IF_SINGLE, FAR_IF_FEW = 1, 4, 20, 200
 NORMAL_TAIL = 2.5  # a long normal sample reaches about this many times as far as its ninth decile
 NINES = re.compile(r"-99+(\.9+)?|-9\.99+|999+(\.9+)?|99\.9+")  # such digits are as telling as a repeat
+
+
+class Distances(NamedTuple):
+    """How far beyond the rest a code lies, in multiples of how far the rest reach from their middle on that side."""
+
+    repeated: float
+    twice: float
+    single: float
+    among_few: float
+
+
+# Most codes are low, while spikes, price caps and full reservoirs are high.
+BELOW, ABOVE = Distances(1, 4, 20, 200), Distances(5, 20, 200, 2000)
 
 
 def find_codes(values: np.ndarray, *, repeats_tell: bool = True) -> np.ndarray:
@@ -51,17 +63,18 @@ def _is_code(code: float, count: int, rest: np.ndarray, counts: np.ndarray, sign
         return False
     if NINES.fullmatch(f"{sign * code:.7g}"):
         return True
+    far = ABOVE if sign > 0 else BELOW
     if not varied:
-        return bool(code - top > FAR_IF_FEW * (reach or abs(top) or np.inf))
+        return bool(code - top > far.among_few * (reach or abs(top) or np.inf))
     if other_sign:  # a negative flow is absurd, however high the floods reach
         median = rest[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
         reach = max(top - median, np.median(np.diff(rest[-FEWEST_DISTINCT:])))
         count += 1  # which is as telling as one more repeat
     if count > 1:
-        return bool(code - top > reach * (FAR_IF_REPEATED if count > 2 else FAR_IF_TWICE))
+        return bool(code - top > reach * (far.repeated if count > 2 else far.twice))
     # Where the rest have a long tail, as floods do, the next record may be many times the last.
     tail = (top - middle) / (NORMAL_TAIL * (rest[len(rest) * 9 // 10 - 1] - middle))
-    return bool(code - top > FAR_IF_SINGLE * reach * max(1, tail))
+    return bool(code - top > far.single * reach * max(1, tail))
 
 
 def warn_of_codes(

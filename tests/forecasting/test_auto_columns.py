@@ -35,6 +35,7 @@ def test_members_follow_their_scenarios(model):
     assert_allclose(members[1::2].mean(axis=0) - members[::2].mean(axis=0), [2, 3, 3.5, 3.75], atol=0.6)
 
 
+@pytest.mark.filterwarnings("ignore:.*missing-value code")  # the later values are one far constant
 def test_what_should_be_unseen_changes_nothing(model):
     spoiled = FRAME.copy()
     spoiled.iloc[180:, [0, 2, 3]] = 1e6

@@ -79,6 +79,7 @@ class TestEveryRegressor:
         moved = (RIVER * [1e3, 1e-4, 1e6] + [7, 273, -5e6]).iloc[:, ::-1]
         assert_allclose((forecast(moved).members - 7) / 1e3, forecast(RIVER).members, atol=1e-4)
 
+    @pytest.mark.filterwarnings("ignore:.*missing-value code")  # the later values are one far constant
     def test_nothing_is_seen_that_should_not_be(self, regressor, options):
         model, spoiled = river_model(regressor, 3, **options).fit(PAST), RIVER[:230].copy()
         spoiled.iloc[215:, [0, 2]], spoiled.iloc[219:, 1] = 30, 30

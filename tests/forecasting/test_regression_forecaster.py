@@ -73,6 +73,7 @@ def test_units_signs_and_names_of_columns_change_nothing(model):
     assert_allclose((moved - 3e6) / 1e5, members(model, FRAME), atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*missing-value code")  # the later values are one far constant
 def test_nothing_is_read_that_the_origin_hides(model):
     spoiled = FRAME.copy()
     spoiled.loc[FRAME.index[600] :, ["demand", "orders"]] = 99

@@ -15,14 +15,14 @@ FLOW = np.exp(3 + 1.5 * INDEX)
 RAIN = ((RNG.random(300) < 0.3) * RNG.exponential(6, 300)).round(1)
 
 
-@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (0.0283168, 0), (25.4, 0), (-3, 0), (5 / 9, 255.372)])
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (0.0283168, 0), (25.4, 0), (5 / 9, 255.372)])
 @pytest.mark.parametrize(
     ("values", "codes"),
     [
         (INDEX, [-9.9] * 3),
         (INDEX, [-999]),
         (INDEX, [-777] * 400),
-        (INDEX, [-999, -888, -888, 8888]),
+        (INDEX, [-999, -888, -888, 88888]),
         (INDEX[:6], [-32768]),
         (FLOW, [-999999] * 2),
         (FLOW, [1e20]),

@@ -186,6 +186,7 @@ def test_a_sample_of_a_long_past_scores_as_all_of_it():
     assert_allclose([crps[:, 2].mean() for crps in replay.baselines.values()], [climatology, persistence], rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*missing-value code")  # the later values are one far constant
 def test_a_search_tunes_on_the_past_alone():
     search = GridSearchCV(MODEL, {"window": [1, 12]}, cv=TimeSeriesSplit(2, test_size=3))
     spoiled = SEA[:200].mask(SEA.index[:200] >= SEA.index[150], 99)
@@ -210,6 +211,7 @@ def test_known_columns_as_observed_from_past_years_or_as_issued():
 
 
 @pytest.mark.parametrize("future", ["observed", "climatology"])
+@pytest.mark.filterwarnings("ignore:.*missing-value code")  # the later values are one far constant
 def test_only_known_columns_are_read_after_the_origin(future):
     frame = RIVER.assign(snow=np.roll(RAIN, 50))
     spoiled = frame.copy()

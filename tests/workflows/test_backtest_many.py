@@ -74,6 +74,7 @@ def test_no_series_later_dates_inform_anothers_forecast(refit, origins):
 
 
 @pytest.mark.parametrize("stamps", ["MS", "ME"])
+@pytest.mark.filterwarnings("ignore:.*missing-value code")  # the later values are one far constant
 def test_a_months_days_do_not_inform_its_forecast(stamps):
     rng = np.random.default_rng(0)
     days = pd.Series(rng.normal(size=1500), pd.date_range("2000-01-01", periods=1500))
