@@ -57,7 +57,7 @@ def on_one_stamp(table: Table, target: Key, calendar: Calendar | None = None) ->
 
 def without_foreign_rows(table: Table) -> Table:
     """Drop the empty rows that a lone column kept from such a join, unless its index's own frequency has them."""
-    if table.labels is None or table.labels.dtype.kind != "M" or table.labels.freq is not None:
+    if table.labels is None or table.labels.dtype.kind != "M" or getattr(table.labels, "freq", None) is not None:
         return table
     name, column = table.only_column()
     if not (foreign := rows_of_others(is_present(column), table.labels)).any():
@@ -88,9 +88,9 @@ def own_calendar(times: Any) -> Calendar | None:
 def rows_of_others(present: np.ndarray, labels: Any) -> np.ndarray:
     """Mark the empty rows of a column that only another column's stamps put there, within its own days or months."""
     none = np.zeros(len(present), dtype=bool)
-    if (present[1:] & present[:-1]).any() or labels.dtype.kind != "M" or labels.hasnans:
+    if (present[1:] & present[:-1]).any() or labels.dtype.kind != "M":
         return none
-    if (calendar := own_calendar(labels[present])) is None:
+    if (labels := as_times(labels)) is None or (calendar := own_calendar(labels[present])) is None:
         return none
     foreign = ~present & ~calendar.locate(labels)[1]
     return foreign if steps_within(labels[foreign], calendar)[1].all() else none
