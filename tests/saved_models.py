@@ -129,6 +129,8 @@ def results():
         "resampled_forecast": fc.DettingerResampler().fit(forecast[:6]),
         "collection": fc.forecast_many(model, {"a": SERIES, "b": SERIES[:60]}, 3, n_members=8, random_state=0),
         "field": fc.forecast_many(model, field, 3, n_members=8, random_state=0),
+        "calibrator": fc.EnsembleCalibrator().fit(X, Y[:, 0]),
+        "path_calibrator": (fc.EnsembleCalibrator(random_state=0).fit_hindcasts(replay), forecast[:3]),
         "backtest": replay,
         "backtest_to_aggregate": (replay, "max"),
         "backtests": fc.backtest_many(model, {"a": SERIES, "b": -SERIES}, 3, origins=4, n_members=8, random_state=0),
@@ -172,6 +174,8 @@ def outputs(saved):
     match saved:
         case (fc.Backtest() as replay, how):
             return outputs(replay.aggregate(how))
+        case (fc.EnsembleCalibrator() as model, raw):
+            return outputs(model.calibrate(raw, 20))
         case (model, history):
             options = {"n_members": 40, "random_state": 0} | (
                 {"future": "climatology"} if getattr(getattr(model, "forecaster", model), "known", None) else {}

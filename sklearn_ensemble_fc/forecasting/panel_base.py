@@ -13,9 +13,10 @@ from ..kernels.blocks import one_blas_thread
 from ..results.forecast import ForecastCollection
 from ..series.alignment import append, place_history
 from ..series.columns import read_columns
-from ..series.fields import grid_of
+from ..series.fields import grid_of, is_field
 from ..series.futures import Futures
-from ..series.panels import id_columns_of, split_panel
+from ..series.matching.names import part_names
+from ..series.panels import id_columns_of, parts_like, split_panel
 from ..series.record import Record
 from ..series.tables import is_frame, is_pandas, named_columns
 from ..series.timeline import timeline
@@ -138,8 +139,11 @@ class PanelForecaster(SeriesEstimator, ABC):
         self._check_fitted()
         horizon = check_count(getattr(self.template_, "horizon", None) if horizon is None else horizon, "horizon")
         check_ensemble_size(check_count(n_members, "n_members"), horizon)
-        first = future[0] if isinstance(future, list | tuple) and future else future
-        futures = Futures.read(future, self.template_._roles()[1], **self._layout(first, id_column, time_column))
+        first, parts = future[0] if isinstance(future, list | tuple) and future else future, self._key_parts
+        if history is not None:
+            parts = parts_like(history, parts, **self._layout(history, id_column, time_column)) or parts
+        layout = self._layout(first, id_column, time_column)
+        futures = Futures.read(future, self.template_._roles()[1], parts=parts, **layout)
         given = dict.fromkeys(self.series_) if history is None else self._split(history, id_column, time_column)
         starts, errors = self._each(self._start, given)
         members, failed = self._members(
@@ -153,10 +157,9 @@ class PanelForecaster(SeriesEstimator, ABC):
             return ForecastCollection(
                 forecasts, errors=self.errors_ | errors | failed, grid=self.grid_, id_columns=self.id_columns_
             )
-        ids = id_columns_of(history, **self._layout(history, id_column, time_column))
-        if not ids and all(isinstance(name, tuple) == (len(self.id_columns_) > 1) for name in given):
-            ids = self.id_columns_
-        return ForecastCollection(forecasts, errors=errors | failed, grid=grid_of(history), id_columns=ids)
+        is_like = all(isinstance(name, tuple) == (len(parts) > 1) for name in given)
+        grid = grid_of(history, parts if is_field(history) else ())
+        return ForecastCollection(forecasts, errors=errors | failed, grid=grid, id_columns=part_names(parts) * is_like)
 
     def score(self, following: Data, y: None = None, *, id_column: Names = None, time_column: Hashable = None) -> float:
         """Return minus the mean CRPS on the values that follow the training series, so that higher is better.
@@ -241,7 +244,10 @@ class PanelForecaster(SeriesEstimator, ABC):
         return record
 
     def _like_the_others(self, name: Hashable, series: Data) -> Record:
-        return conformed(self._read(name, series).keeping([own.name for own in self.pattern_.columns]), self.pattern_)
+        record = conformed(self._read(name, series).keeping([own.name for own in self.pattern_.columns]), self.pattern_)
+        if name in self.series_ and spacing(record) == spacing(self.series_[name]):
+            return read_columns(series, like=self.series_[name])  # which knows its categories and its usual values
+        return record
 
     def _updated(self, name: Hashable, new: Data) -> Record:
         if name not in self.series_:
@@ -253,8 +259,15 @@ class PanelForecaster(SeriesEstimator, ABC):
     def _outcomes(self, name: Hashable, following: Data) -> Outcomes:
         return Outcomes.after(self.series_[name], read_columns(following, like=self.series_[name]))
 
+    @property
+    def _key_parts(self) -> list[Hashable]:
+        """What each part of a series' name stands for."""
+        return self.grid_.key_parts if self.grid_ and self.grid_.sizes else self.id_columns_
+
     def _split(self, data: Data, id_column: Names, time_column: Hashable) -> dict[Hashable, Data]:
-        return split_panel(data, target=self.template_._roles()[0], **self._layout(data, id_column, time_column))
+        layout = self._layout(data, id_column, time_column)
+        parts = parts_like(data, self._key_parts, **layout)
+        return split_panel(data, target=self.template_._roles()[0], parts=parts, **layout)
 
     def _layout(self, data: Any, id_column: Names, time_column: Hashable) -> dict[str, Names]:
         """Return the id and time columns that are given, or else those of the fit if this is a frame that has them."""

@@ -11,7 +11,7 @@ from ..forecasting.searched import as_forecaster
 from ..results.collection import BacktestCollection
 from ..series.fields import grid_of
 from ..series.futures import Futures
-from ..series.panels import id_columns_of, panel_batches, split_panel
+from ..series.panels import id_columns_of, key_parts, panel_batches, split_panel
 from .backtest import backtest
 from .pooled_backtest import Plan, backtest_pooled, is_pooled
 
@@ -78,7 +78,7 @@ def backtest_many(
     seed = draw_seed(make_rng(random_state, *(forecaster if is_pooled(forecaster) else single)._seeds()))
     plan = Plan(check_count(horizon, "horizon"), origins, refit, check_count(n_members, "n_members"), seed, on_error)
     layout = {"id_column": id_column, "time_column": time_column}
-    futures = Futures.read(future, single._roles()[1], **layout)
+    futures = Futures.read(future, single._roles()[1], parts=key_parts(data, **layout), **layout)
     replays = BacktestCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
     target = single._roles()[0]
     if is_pooled(forecaster):

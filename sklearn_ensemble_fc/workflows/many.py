@@ -11,7 +11,7 @@ from ..forecasting.searched import as_forecaster
 from ..results.collection import ForecastCollection
 from ..series.fields import grid_of
 from ..series.futures import Futures
-from ..series.panels import id_columns_of, panel_batches
+from ..series.panels import id_columns_of, key_parts, panel_batches
 
 
 def forecast_many(
@@ -71,7 +71,7 @@ def forecast_many(
     check_ensemble_size(check_count(n_members, "n_members"), check_count(horizon, "horizon"))
     template, seed = clone(forecaster), draw_seed(make_rng(random_state, *forecaster._seeds()))
     layout = {"id_column": id_column, "time_column": time_column}
-    futures = Futures.read(future, template._roles()[1], **layout)
+    futures = Futures.read(future, template._roles()[1], parts=key_parts(data, **layout), **layout)
     forecasts = ForecastCollection(grid=grid_of(data), id_columns=id_columns_of(data, **layout))
     for panel in panel_batches(data, target=template._roles()[0], **layout):
         tasks = {

@@ -49,7 +49,7 @@ def test_thinned_rows_cover_every_season(period):
 @pytest.mark.parametrize("model", [LocalPolyRegressor(), LocalPolyEnsemble()])
 def test_models_saved_before_thinning_never_thin(model):
     state = {name: value for name, value in model.get_params().items() if name != "max_neighbors"}
-    assert _saving.MIGRATIONS[1](type(model).__name__, state)["max_neighbors"] is None
+    assert _saving.MIGRATIONS[type(model), 1](state)["max_neighbors"] is None
 
 
 @pytest.mark.parametrize("kernel", ["tricube", "uniform", "exponential"])

@@ -326,3 +326,24 @@ def test_update_refuses_a_frame_of_another_column():
     model = fc.ClimatologyForecaster().fit(DAYS[:-1].rename("flow"))
     with pytest.raises(ValueError, match="are of 'rain', and the series is 'flow'"):
         model.update(DAYS[-1:].to_frame("rain"))
+
+
+DRIVEN = xr.DataArray(RNG.normal(size=(40, 2, 2)), {"time": DAYS.index[:40], "y": [0, 1], "x": [0, 1]})
+DRIVEN = xr.Dataset({"rain": DRIVEN, "flow": 5 * DRIVEN + 0.1 * RNG.normal(size=DRIVEN.shape)})
+DRIVER = fc.SeriesForecaster(fc.GaussianConditionalPredictor(), 2, target="flow", known="rain", random_state=0)
+EARLY = DRIVEN.isel(time=slice(35))
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda later: fc.forecast_many(DRIVER, EARLY, 2, future=later),
+        lambda later: fc.PooledForecaster(DRIVER).fit(EARLY).forecast(2, future=later),
+        lambda later: fc.PooledForecaster(DRIVER).fit(EARLY).forecast(2, later.isel(time=[35]), future=DRIVEN),
+        lambda later: fc.backtest_many(DRIVER, EARLY, 2, origins=2, future=later),
+    ],
+)
+def test_a_later_field_may_have_its_dimensions_in_any_order(run):
+    plain, transposed = run(DRIVEN), run(DRIVEN.transpose("x", "time", "y"))
+    for cell in plain:
+        assert_array_equal(transposed[cell].members, plain[cell].members)
