@@ -1,6 +1,10 @@
 """The warnings and errors that callers may want to filter or catch."""
 
 
+class ExtrapolationWarning(UserWarning):
+    """A known column takes a value far outside what the model has seen."""
+
+
 class GapError(ValueError):
     """A value that the call needs is missing."""
 

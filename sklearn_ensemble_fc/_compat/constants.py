@@ -9,7 +9,7 @@ Built = TypeVar("Built")
 
 # fmt: off
 BY_IDENTIFIER: dict[str, dict[str, object]] = {
-    "BaseForecaster": {"FEWEST_DRAWN": 32, "MOST_SCENARIOS": 100},
+    "BaseForecaster": {"FEWEST_DRAWN": 32, "MOST_SCENARIOS": 100, "FAR_OUTSIDE": 0.75},
     "BreakFinder": {"PRECEDENT_FACTOR": 2.5, "FEW_VALUES": 40, "SPANS": (1, 4), "LASTED": 3, "LASTS_IF_WANDERING": 0.8,
                     "MOST_BREAKS": 3, "MOST_STILL": 0.2},
     "Cleaning": {"FEWEST_STOPPED": 3, "FEWEST_LAUNCHED": 3, "LAUNCH_BY_CHANCE": 0.001},

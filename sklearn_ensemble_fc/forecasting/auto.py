@@ -139,7 +139,9 @@ class AutoForecaster(CombinedForecaster):
             f"forecast is a simple, wide one; {FEWEST_VALIDATED} values would allow better.",
             stacklevel=4,
         )
-        structural = Candidate("structural", StructuralForecaster(period=self.periods_, random_state=run.seed))
+        structural = Candidate(
+            "structural", StructuralForecaster(period=self.periods_, log=False, random_state=run.seed)
+        )
         self._fit_models([structural], Panel({LONE: record}), run)
         self._leave_unvalidated([structural, *extra], np.eye(1 + len(extra))[0], 1 + UNVALIDATED_SPREAD / count)
         self.weights_ = self.weights_[:1]

@@ -9,8 +9,19 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
+from .._notices import warn
 from .._saving import Versioned
-from .._validation import Bounds, Seed, all_or_nothing, check_bounds, check_count, check_ensemble_size, make_rng
+from .._validation import (
+    Bounds,
+    Seed,
+    all_or_nothing,
+    check_bounds,
+    check_choice,
+    check_count,
+    check_ensemble_size,
+    make_rng,
+)
+from ..exceptions import ExtrapolationWarning
 from ..kernels.blocks import one_blas_thread
 from ..results.forecast import Forecast, ForecastCollection
 from ..series.alignment import append, place_history
@@ -20,7 +31,7 @@ from ..series.record import Record
 from ..series.windows import ROLES
 from .arguments import Data, Future, Names
 from .request import Model, Request
-from .scenarios import Scenarios, draw_scenarios, past_traces, read_scenarios
+from .scenarios import Scenarios, draw_scenarios, extrapolations, joined, past_traces, read_scenarios, steps_given
 from .scoring import SCORED_MEMBERS, Outcomes, mean_score
 
 
@@ -86,6 +97,7 @@ class BaseForecaster(SeriesEstimator, Model):
 
     FEWEST_DRAWN = 32  # paths for each scenario, however few members follow it
     MOST_SCENARIOS = 100  # from past years; each costs a forecast of its own, and more add little
+    FAR_OUTSIDE = 0.75  # of a known column's range, beyond that range
 
     bounds: Bounds = None
     period_: float | None = None
@@ -161,6 +173,7 @@ class BaseForecaster(SeriesEstimator, Model):
         random_state: Seed = None,
         *,
         future: Future = None,
+        beyond: str | None = None,
     ) -> Forecast | ForecastCollection:
         """Forecast the `horizon` steps that follow the training series, or `history`, with no refit.
 
@@ -177,6 +190,8 @@ class BaseForecaster(SeriesEstimator, Model):
         future : frame, list of frames, ForecastCollection or "climatology", optional
             The `known` columns over the horizon, matched by date if they have dates. Of S scenarios, or members of a
             collection, member j follows number j mod S. "climatology" takes them from this date in past years.
+        beyond : {None, "climatology"}, default=None
+            "climatology" lets `future` be shorter than the horizon, and continues it as past years went on.
 
         Returns
         -------
@@ -186,8 +201,10 @@ class BaseForecaster(SeriesEstimator, Model):
         self._check_fitted()
         horizon = check_count(getattr(self, "horizon", None) if horizon is None else horizon, "horizon")
         check_ensemble_size(len(self.series_.having("target")), check_count(n_members, "n_members"), horizon)
+        check_choice(beyond, "beyond", (None, "climatology"))
         record, shift = (self.series_, 0) if history is None else self._place(history)
-        members = self._members(record, shift, horizon, n_members, make_rng(random_state, *self._seeds()), future)
+        rng = make_rng(random_state, *self._seeds())
+        members = self._members(record, shift, horizon, n_members, rng, future, beyond)
         return self._label(members, record, self.periods_)
 
     def score(self, following: Data, y: None = None) -> float:
@@ -247,27 +264,52 @@ class BaseForecaster(SeriesEstimator, Model):
         return replace(request, history=request.history.with_roles(roles))
 
     def _members(
-        self, history: Record, shift: int, horizon: int, n_members: int, rng: np.random.Generator, future: Future = None
+        self,
+        history: Record,
+        shift: int,
+        horizon: int,
+        n_members: int,
+        rng: np.random.Generator,
+        future: Future = None,
+        beyond: str | None = None,
     ) -> np.ndarray:
         """Return (targets, n_members, horizon) from the end of a history."""
         history, shift = with_past(history, shift, self.series_)
         request = Request(history, np.array([len(history)]), horizon, n_members, rng, shift)
-        scenarios = self._scenarios(request, future, self.periods_)
+        scenarios = self._scenarios(request, future, self.periods_, beyond)
+        for message in self._extrapolations(scenarios, future, self.series_):
+            warn(message, ExtrapolationWarning, stacklevel=3)
         with one_blas_thread():
             (drawn,) = draw_scenarios(lambda _, asked: self._draw_all(asked), [request], [scenarios], self.FEWEST_DRAWN)
         return scenarios.deal(drawn)
 
     def _scenarios(
-        self, request: Request, future: Future, periods: list[float], common_seed: int | None = None
+        self, request: Request, future: Future, periods: list[float], beyond: str | None, common_seed: int | None = None
     ) -> Scenarios:
         """Read `future`. Series that are given a `common_seed` take the same past year for the same member."""
         history, horizon, n_members = request.history, request.horizon, request.n_members
-        if not (isinstance(future, str) and future == "climatology" and history.having("known")):
-            return Scenarios.in_turn(read_scenarios(history, future, horizon), n_members)
+        from_past, starts = isinstance(future, str) and future == "climatology" and history.having("known"), []
+        if not from_past:
+            steps = steps_given(history, future, horizon) if beyond and history.having("known") else horizon
+            starts = read_scenarios(history, future, steps)
+            if steps == horizon:
+                return Scenarios.in_turn(starts, n_members)
         traces = past_traces(history, horizon, periods, self.MOST_SCENARIOS)
-        if common_seed is None:
-            return Scenarios.in_turn(list(traces.values()), n_members)
-        return Scenarios.by_lot(traces, n_members, common_seed)
+        if common_seed is not None:
+            scenarios = Scenarios.by_lot(traces, n_members, common_seed)
+        else:
+            scenarios = Scenarios.in_turn(list(traces.values()), n_members)
+            if starts and np.gcd(len(starts), len(traces)) > 1:  # or each start would meet only some of the years
+                members = np.arange(n_members)
+                turns = members + members // np.lcm(len(starts), len(traces))
+                scenarios = Scenarios(list(traces.values()), turns % len(traces))
+        return joined(starts, scenarios) if starts else scenarios
+
+    def _extrapolations(self, scenarios: Scenarios, future: Future, training: Record) -> list[str]:
+        """Describe what is far outside the training record, in a future that a user has made up."""
+        if isinstance(future, Record | str) or not training.having("known"):
+            return []
+        return list(extrapolations(scenarios.tables, training, self.FAR_OUTSIDE))
 
     def _label(self, members: np.ndarray, history: Record, periods: list[float]) -> Forecast | ForecastCollection:
         forecasts = {

@@ -1,7 +1,7 @@
 """The models that AutoForecaster tries, each with its prior and with the settings that the record can support."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,10 @@ REGRESSION_PRIOR = 10.0  # the best single model of long series,
 COVARIATE_PRIOR = 12.0  # and by far the best when there are other columns
 TRACES_PRIOR = 4.0  # beyond the regression's reach, real traces have the totals and extremes that others get wrong
 
+BLIND_SHARE = 0.3  # of its prior that the structural model keeps without the columns, beside itself with them
+
 # Margins
+PLAIN_EFFECT = 3.0  # times the reach of its 90% interval: a known column's effect that leaves no room for blind models
 GAINS_FROM_LENGTH = (
     2.0  # the regression may lose by more than others, since the first fold's short record underrates it
 )
@@ -65,7 +68,20 @@ class Families:
     def all(self) -> list[Family]:
         """Return the families to tune. The first can start from any history."""
         kinds = self._structural, self._gaussian, self._regression, self._joint, self._climatology, self._analogs
-        return [family for kind in kinds for family in kind()]
+        families = [family for kind in kinds for family in kind()]
+        return [family for family in families if family.candidate.columns] if self._is_driven else families
+
+    @cached_property
+    def _is_driven(self) -> bool:
+        """Whether the known columns plainly matter, so that no member should be blind to them."""
+        if len(self._adjustments) > 1 or not self.record.having("known"):
+            return False
+        model = StructuralForecaster(period=self.periods, n_sweeps=3, random_state=self.seed).fit(self.record)
+        known = {
+            own.name if not own.is_category else f"{own.name}={own.category}" for own in self.record.having("known")
+        }
+        effects = [size for name, effect in model.effects().items() if name in known for size in effect]
+        return any(abs(size) > PLAIN_EFFECT * (high - size) for size, _, high in effects)
 
     @cached_property
     def wanders(self) -> bool:
@@ -82,6 +98,20 @@ class Families:
     def _structural(self) -> list[Family]:
         if len(self._adjustments) > 1:  # it knows nothing of how several targets move together
             return []
+        blind = self._blind_structural()
+        if not self.record.having("past", "known"):
+            return blind
+        quick = StructuralForecaster(period=self.periods, n_sweeps=3, n_sets=4, random_state=self.seed)
+        prior, final = (
+            WANDERING_PRIOR if self.wanders or not self._is_long else STRUCTURAL_PRIOR,
+            {"n_sweeps": 6, "n_sets": 16},
+        )
+        blind = [
+            replace(own, candidate=replace(own.candidate, prior=own.candidate.prior * BLIND_SHARE)) for own in blind
+        ]
+        return [Family(Candidate("structural, with columns", quick, prior, final, columns=True)), *blind]
+
+    def _blind_structural(self) -> list[Family]:
         logs: dict[str, bool | str] = {"structural": False} | ({"structural, log": "auto"} if self._log else {})
         prior = (WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR) / len(logs)
         quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
@@ -119,11 +149,13 @@ class Families:
         drift: bool | str = True if self.wanders and not covariates else "auto"
         model = RegressionForecaster(self.horizon, period=self.periods, drift=drift, random_state=self.seed)
         prior = COVARIATE_PRIOR if covariates else REGRESSION_PRIOR
+        if self._is_driven and self.wanders and not self._is_long:  # it cannot follow a driver out of its past range
+            prior = 1
         return self._family("regression, direct", [model], prior, columns=True, margin=GAINS_FROM_LENGTH)
 
     def _joint(self) -> list[Family]:
         """Return the iterated model of all columns, for those that drive each other, as in El Niño."""
-        if not self.record.having("past"):
+        if not self.record.having("past", "known"):
             return []
         models = self._gaussians([1, 2], difference=self.wanders) + self._seasonal_gaussians([1, 2])
         # Shrinking each column on its own costs a little where all of them matter, and is vital where few do.

@@ -8,7 +8,9 @@ import numpy as np
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._by_name import Failure, attempt, check_on_error, set_aside_failures
-from .._validation import Seed, all_or_nothing, check_count, check_ensemble_size, draw_seed, make_rng
+from .._notices import warn
+from .._validation import Seed, all_or_nothing, check_choice, check_count, check_ensemble_size, draw_seed, make_rng
+from ..exceptions import ExtrapolationWarning
 from ..kernels.blocks import one_blas_thread
 from ..results.forecast import ForecastCollection
 from ..series.alignment import append, place_history
@@ -27,7 +29,9 @@ from .combination.joint import JointDraw, Start
 from .combination.panel_pools import Pools
 from .combination.summary import panel_lines
 from .panel import Panel, Run, conformed, in_batches, in_order, pattern_of, some_of, spacing, with_one_target
+from .scenarios import Scenarios
 from .scoring import SCORED_MEMBERS, Outcomes, mean_score
+from .transforms.scaling import is_flag
 
 DEPENDENCE_SERIES = 500  # whose errors give the common factors
 
@@ -76,6 +80,8 @@ class PanelForecaster(SeriesEstimator, ABC):
             self._require_some(records, errors)
             self.pattern_ = pattern_of(records[name] for name in in_order(records))
             records, unlike = self._each(lambda _, record: conformed(record, self.pattern_), records)
+            self._clear_cache()
+            _warn_of_static_columns(records)
             self.pools_, failures = self._learn(
                 Panel({name: records[name] for name in in_order(records)}), self._run(None)
             )
@@ -112,6 +118,7 @@ class PanelForecaster(SeriesEstimator, ABC):
         random_state: Seed = None,
         *,
         future: Future = None,
+        beyond: str | None = None,
         id_column: Names = None,
         time_column: Hashable = None,
     ) -> ForecastCollection:
@@ -129,6 +136,8 @@ class PanelForecaster(SeriesEstimator, ABC):
             None uses the forecaster's own `random_state`.
         future : dict, long frame, frame or "climatology", optional
             The `known` columns over the horizon, as :func:`forecast_many` takes them.
+        beyond : {None, "climatology"}, default=None
+            "climatology" lets `future` be shorter than the horizon, and continues it as past years went on.
         id_column, time_column : optional
             Those of a long `history` or `future`. By default those of the fit.
 
@@ -139,6 +148,7 @@ class PanelForecaster(SeriesEstimator, ABC):
         self._check_fitted()
         horizon = check_count(getattr(self.template_, "horizon", None) if horizon is None else horizon, "horizon")
         check_ensemble_size(check_count(n_members, "n_members"), horizon)
+        check_choice(beyond, "beyond", (None, "climatology"))
         first, parts = future[0] if isinstance(future, list | tuple) and future else future, self._key_parts
         if history is not None:
             parts = parts_like(history, parts, **self._layout(history, id_column, time_column)) or parts
@@ -147,7 +157,7 @@ class PanelForecaster(SeriesEstimator, ABC):
         given = dict.fromkeys(self.series_) if history is None else self._split(history, id_column, time_column)
         starts, errors = self._each(self._start, given)
         members, failed = self._members(
-            starts, {name: futures.of(name) for name in starts}, horizon, n_members, random_state
+            starts, {name: futures.of(name) for name in starts}, horizon, n_members, random_state, beyond
         )
         forecasts = {
             name: self.template_._label(own, starts[name].history, starts[name].pools[0].cleaning.periods)
@@ -214,12 +224,37 @@ class PanelForecaster(SeriesEstimator, ABC):
         horizon: int,
         n_members: int,
         random_state: Seed = None,
+        beyond: str | None = None,
     ) -> tuple[dict[Hashable, np.ndarray], dict[Hashable, str]]:
         run, batches = self._run(random_state), in_batches(in_order(starts))
-        draw = JointDraw(self.template_, self.dependence_, horizon, n_members, self.on_error, run)
+        draw = JointDraw(self.template_, self.dependence_, horizon, n_members, self.on_error, run, beyond)
         results = run.tasks(draw.members, [([(starts[name], futures[name]) for name in names],) for names in batches])
         members = {name: own for names, some in zip(batches, results) for name, own in zip(names, some)}
-        return set_aside_failures({name: members[name] for name in starts})
+        drawn, errors = set_aside_failures({name: members[name] for name in starts})
+        self._warn_of_extrapolation(starts, futures, {name: own.scenarios for name, own in drawn.items()})
+        return {name: own.members for name, own in drawn.items()}, errors
+
+    def _warn_of_extrapolation(
+        self,
+        starts: Mapping[Hashable, Start],
+        futures: Mapping[Hashable, Future],
+        scenarios: Mapping[Hashable, Scenarios],
+    ) -> None:
+        """Judge each series by its own range. A flag that it has never raised may have been in the others."""
+        found = []
+        for name, own in scenarios.items() if self.pattern_.having("known") else ():
+            seen = self.series_.get(name, starts[name].history)
+            seen = seen.padded(len(seen) + 1)
+            for column, highest in zip(seen.having("known"), self._cached("highest", self._highest_known)):
+                column.values[-1] = highest if highest <= 1 and is_flag(column.values) else np.nan
+            found += [
+                f"Series {name!r}: {message}" for message in self.template_._extrapolations(own, futures[name], seen)
+            ]
+        if found:
+            warn(found[0] + f" There are {len(found) - 1} more such cases." * (len(found) > 1), ExtrapolationWarning, 4)
+
+    def _highest_known(self) -> np.ndarray:
+        return np.fmax.reduce(np.vstack([record.table("known") for record in self.series_.values()]))
 
     def _start(self, name: Hashable, history: Data | None = None) -> Start:
         """Read a series' history like those of the fit, and find its pools. Columns that they lacked are ignored."""
@@ -293,3 +328,19 @@ class PanelForecaster(SeriesEstimator, ABC):
 
     def _run(self, random_state: Seed) -> Run:
         return Run(draw_seed(make_rng(random_state, *self._seeds())), self.n_jobs, self.progress)
+
+
+def _warn_of_static_columns(records: Mapping[Hashable, Record]) -> None:
+    """Each series has its own level, which leaves nothing to explain for a column that never varies within one."""
+    varies: dict[Hashable, bool] = {}
+    for record in records.values():
+        for column in record.having("past", "known"):
+            varies[column.name] = varies.get(column.name) or np.fmax.reduce(column.values) > np.fmin.reduce(
+                column.values
+            )
+    if static := [name for name, does in varies.items() if not does]:
+        warn(
+            f"The columns {static} are constant within each series, so they are not used: each series' own level "
+            "already holds their effect.",
+            stacklevel=3,
+        )

@@ -1,6 +1,7 @@
 """What the known columns do over the horizon: as given, as observed, or as in past years."""
 
-from collections.abc import Callable, Mapping, Sequence
+import bisect
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -106,6 +107,39 @@ def _list_scenarios(history: Record, future: Any) -> Sequence[Any]:
     if isinstance(future, list | tuple) and future and hasattr(future[0], "__len__") and not np.isscalar(future[0]):
         return future
     return [future]
+
+
+def steps_given(history: Record, future: Future, horizon: int) -> int:
+    """Return how many steps of the horizon every scenario of `future` covers, or 1 if it cannot be read at all."""
+
+    def fails(steps: int) -> bool:
+        try:
+            return not read_scenarios(history, future, steps)
+        except ValueError:
+            return True
+
+    return bisect.bisect_left(range(2, horizon + 1), True, key=fails) + 1
+
+
+def joined(starts: list[np.ndarray], traces: Scenarios) -> Scenarios:
+    """Begin each member's trace with its own given scenario, which is number j mod S for member j."""
+    pairs = np.column_stack([np.arange(len(traces.followed)) % len(starts), traces.followed])
+    used, followed = np.unique(pairs, axis=0, return_inverse=True)
+    tables = [np.vstack([starts[start], traces.tables[trace][len(starts[start]) :]]) for start, trace in used]
+    return Scenarios(tables, followed.ravel())
+
+
+def extrapolations(tables: list[np.ndarray], training: Record, far: float) -> Iterator[str]:
+    """Describe each known column that a scenario takes beyond its training range by over `far` times that range."""
+    for column, values in zip(training.having("known"), np.vstack(tables).T):
+        low, high = np.fmin.reduce(column.values), np.fmax.reduce(column.values)
+        beyond = np.maximum(low - values, values - high)
+        if beyond.max() > far * (high - low) + 1e-9 * abs(high):
+            name = f"{column.name}={column.category}" if column.is_category else column.name
+            yield (
+                f"The known column {name!r} reaches {values[beyond.argmax()]:g}, far outside the {low:g} to {high:g} "
+                "that the model was fitted to. Its effect there is a guess, and may be wider than the members show."
+            )
 
 
 def observed_future(record: Record, origin: int, horizon: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from ...series.columns import as_names
 from ...series.record import Record
 from ..arguments import Names
 from ..base import BaseForecaster
+from ..models.structural import StructuralForecaster
 from ..panel import LONE, Panel, Run
 from ..request import Request, can_draw
 from ..searched import as_forecaster
@@ -22,7 +23,7 @@ from . import calibration
 from .candidate import Candidate
 from .gains import column_gains
 from .pool import Pool, draw_pools
-from .summary import Row, candidate_lines, column_lines, describe, seasons_in_words
+from .summary import Row, candidate_lines, column_lines, describe, effect_lines, seasons_in_words
 from .validation import Validation
 from .weights import weigh
 
@@ -215,6 +216,9 @@ class CombinedForecaster(BaseForecaster):
             f"Support: {'; '.join(map(str, self.cleaning_.supports or []))}",
             *candidate_lines(self.candidates_, self.n_origins_, self.pool_crps_, factors),
             *column_lines(self.column_gains()),
+            *effect_lines(
+                next((own.effects() for own in self.estimators_ if isinstance(own, StructuralForecaster)), {})
+            ),
         ]
         return "\n".join(lines)
 

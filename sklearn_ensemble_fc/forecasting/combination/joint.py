@@ -36,6 +36,13 @@ class Start(NamedTuple):
         return independent, mixing if len(self.pools) > 1 else np.eye(len(mixing))
 
 
+class Drawn(NamedTuple):
+    """A series' members (targets, members, horizon), and its scenarios, of which a worker could not warn."""
+
+    members: np.ndarray
+    scenarios: Scenarios
+
+
 @dataclass(frozen=True)
 class JointDraw:
     """One call for members, which a worker can answer for any batch of series."""
@@ -46,10 +53,11 @@ class JointDraw:
     n_members: int
     on_error: str
     run: Run
+    beyond: str | None = None
     factors: dict[bytes, np.ndarray] = field(default_factory=dict)  # their future, by the dates that it covers
 
-    def members(self, batch: list[tuple[Start, Future]]) -> list[np.ndarray | Failure]:
-        """Return each series' members (targets, members, horizon), or its failure."""
+    def members(self, batch: list[tuple[Start, Future]]) -> list[Drawn | Failure]:
+        """Return each series' members, or its failure."""
         try:
             return list(self._members(batch))
         except Exception:
@@ -57,13 +65,15 @@ class JointDraw:
             singly = [attempt(self._members, start.name, self.on_error, [(start, future)]) for start, future in batch]
             return [result if isinstance(result, Failure) else result[0] for result in singly]
 
-    def _members(self, batch: list[tuple[Start, Future]]) -> list[np.ndarray]:
+    def _members(self, batch: list[tuple[Start, Future]]) -> list[Drawn]:
         starts, requests, scenarios = [start for start, _ in batch], [], []
         for (name, history, shift, pools), future in batch:
             requests.append(
                 Request(history, np.array([len(history)]), self.horizon, self.n_members, self.run.rng(name), shift)
             )
-            scenarios.append(self.template._scenarios(requests[-1], future, pools[0].cleaning.periods, self.run.seed))
+            scenarios.append(
+                self.template._scenarios(requests[-1], future, pools[0].cleaning.periods, self.beyond, self.run.seed)
+            )
 
         def draw(rows: list[int], asked: list[Request]) -> list[np.ndarray]:
             by_pool = []
@@ -75,7 +85,7 @@ class JointDraw:
         # Coupling goes by ranks, which are coarse among few paths: 32 would lose a tenth of a correlation.
         drawn = draw_scenarios(draw, requests, scenarios, 4 * self.template.FEWEST_DRAWN)
         return [
-            own.deal(self._coupled(start, own, groups, request.rng))
+            Drawn(own.deal(self._coupled(start, own, groups, request.rng)), own)
             for start, own, groups, request in zip(starts, scenarios, drawn, requests)
         ]
 

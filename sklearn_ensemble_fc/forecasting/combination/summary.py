@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from ..models.effects import Effect
 from .pool import Pool
 
 SMALLEST_GAIN = 0.01
@@ -63,6 +64,16 @@ def column_lines(gains: Mapping[Hashable, float]) -> list[str]:
     idle = ", ".join(str(name) for name, gain in gains.items() if gain < SMALLEST_GAIN)
     lines = [f"Columns that helped, with the share of the error that each saves: {helped or 'none'}"] * bool(gains)
     return lines + ([f"Columns that add nothing: {idle}"] if idle else [])
+
+
+def effect_lines(effects: Mapping[Hashable, Effect]) -> list[str]:
+    lines = ["Effect of one more unit, at the target's usual level, with its 90% interval:"] * bool(effects)
+    for name, (first, lasting) in effects.items():
+        sizes = "{:+.3g} ({:+.3g} to {:+.3g}) at first, {:+.3g} ({:+.3g} to {:+.3g}) if it lasts".format(
+            *first, *lasting
+        )
+        lines.append(f"  {name}: {sizes if any(lasting) else 'none'}")
+    return lines
 
 
 def panel_lines(pools: Sequence[Pool]) -> list[str]:

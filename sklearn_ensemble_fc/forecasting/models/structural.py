@@ -1,25 +1,33 @@
 """Gaussian conditioning on a covariance with few parameters."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from ..._validation import Bounds, Seed, check_choice, check_count, make_rng
 from ...exceptions import GapError
 from ...kernels.breaks import BreakFinder
+from ...kernels.gaussian.effects import Regression
 from ...kernels.gaussian.structural import StructuralModel, factor_changes, precision_at
 from ...series.record import Record
 from ...series.seasons import Season
 from ..arguments import Names, Periods
 from ..base import BaseForecaster, require_one_target, require_positive
+from ..combination.summary import effect_lines, seasons_in_words
 from ..request import Request
+from ..transforms.chain import Chain
+from ..transforms.logarithm import Logarithm
 from ..transforms.periods import choose_periods
-from ..transforms.seasons import adjustment, learnable
+from ..transforms.seasons import Seasons, adjustment, learnable
 from .containment import Envelope, contain
+from .effects import ColumnTerms, Effect
 
 MEMORY = 200  # the latest values, on which the model is fitted and conditioned,
 CYCLES = 4  # or this many cycles of a season, if that is more
 LONGEST_PERIOD = 170  # a longer season would make that too slow, and is removed beforehand
 ROUGH_SWEEPS = 3  # are enough to tell which values are outliers
 FEWEST_VALUES = 3  # two changes are the least from which a spread can be guessed
+FEWEST_REGRESSED = 8
 
 
 class StructuralForecaster(BaseForecaster):
@@ -28,14 +36,19 @@ class StructuralForecaster(BaseForecaster):
     A window regression needs many values for each lag. This has seven parameters and three for each season, so it works
     on a few dozen values. It conditions around gaps.
 
+    Other columns enter by a regression whose errors follow that model. It keeps the columns, lags and bends that the
+    record supports, and the members carry the doubt about their coefficients.
+
     Parameters
     ----------
     period : float, sequence of floats, None or "auto", default="auto"
         Steps in each seasonal cycle. "auto" looks at the dates, then at the values.
     target : name, optional
         The column of a frame to forecast.
-    log : bool or "auto", default=False
-        Model the logarithm. "auto" chooses its strength, and takes any series.
+    known : name, list of names or None, default=None
+        Columns whose values over the horizon will be given as `future`. The others are seen up to the origin only.
+    log : bool or "auto", default="auto"
+        Model the logarithm. "auto" chooses whether to, and how strongly, and takes any series.
     seasonal_spread : bool, default=False
         Even out a spread that differs by season. For long series without a trend.
     robust : bool, default=False
@@ -67,12 +80,15 @@ class StructuralForecaster(BaseForecaster):
     BLOCK = 200  # leads that are drawn at once
     LONGEST_MENDED = 400  # among more values a few outliers matter little, and take long to find
 
+    terms_: ColumnTerms | None = None
+
     def __init__(
         self,
         *,
         period: Periods = "auto",
         target: Names = None,
-        log: bool | str = False,
+        known: Names = None,
+        log: bool | str = "auto",
         seasonal_spread: bool = False,
         robust: bool = False,
         n_sweeps: int = 6,
@@ -82,6 +98,7 @@ class StructuralForecaster(BaseForecaster):
     ) -> None:
         self.period = period
         self.target = target
+        self.known = known
         self.log = log
         self.seasonal_spread = seasonal_spread
         self.robust = robust
@@ -109,14 +126,60 @@ class StructuralForecaster(BaseForecaster):
         self.adjustment_, self.finder_ = adjustment(record, self.log, removed or periods, **options), BreakFinder()
         self.envelope_ = Envelope.around(record.values, self.adjustment_)
         (recent,), rng = self._recents(record, 0, np.array([len(record)])), make_rng(self.random_state)
+        observed = recent[~np.isnan(recent)]
+        self.terms_ = (
+            ColumnTerms.learn(record, removed) if len(observed) >= FEWEST_REGRESSED and np.ptp(observed) else None
+        )
+        if self.terms_ is not None:
+            return self._regress(record, self.terms_, removed, len(record) - len(recent), rng)
         if self._mends:
             self.parameters_ = self.model_.sample_parameters(recent, ROUGH_SWEEPS, self.n_sets, rng)
             (recent,) = self._mended([recent])
         self.parameters_ = self.model_.sample_parameters(recent, self.n_sweeps, self.n_sets, rng)
 
+    def _regress(
+        self, record: Record, terms: ColumnTerms, removed: list[float], first: int, rng: np.random.Generator
+    ) -> None:
+        """Fit the regression to the steps from `first` on, on whichever scale makes them likeliest."""
+        steps, fits = np.arange(first, len(record)), []
+        values, table = record.values[steps], terms.of(terms.standard(record, 0, first, len(record)))[-len(steps) :]
+        observed = np.flatnonzero(~np.isnan(values))[1:]
+        for log in (False, True) if self.log == "auto" else (self.log,):
+            curve = Chain().then(Logarithm.of_ratios(record.values) if log else None)
+            chain = curve.then(Seasons.learn(curve.apply(record.values), record.calendar, removed) if removed else None)
+            regression = Regression(self.model_, chain.apply(values, steps), table, terms.mains, rng)
+            slopes = [part.slopes(part.apply(values[observed])) for part in curve.parts if isinstance(part, Logarithm)]
+            fits.append((regression.settle(self.n_sets) - np.log(slopes).sum(), chain, regression))
+        _, self.adjustment_, regression = max(fits, key=lambda fit: fit[0])
+        self.parameters_, draws = regression.draw(self.n_sweeps, self.n_sets)
+        self.coef_ = draws.swapaxes(0, 1).reshape(-1, draws.shape[2])
+        self._usual = float(np.nanmedian(values))
+
+    def effects(self) -> dict[Hashable, Effect]:
+        """Return what one more unit of each column does to the target, at its usual level and in its own units.
+
+        Returns
+        -------
+        effects : dict
+            For each column that varies, its `first` and its `lasting` effect. Each is an estimate and the two ends of
+            a 90% interval.
+        """
+        self._check_fitted()
+        if self.terms_ is None:
+            return {}
+        curves = [part for part in self.adjustment_.parts if isinstance(part, Logarithm)]
+        slope = np.prod([curve.slopes(curve.apply(np.array(self._usual))) for curve in curves])
+        return self.terms_.in_units(self.coef_, float(slope), self.series_)
+
+    def summary(self) -> str:
+        """Return the scale and seasons in use, and each column's effect, to print."""
+        effects, scale = self.effects(), "logarithms" if self.adjustment_.log else "levels"
+        head = f"StructuralForecaster: {len(self.series_)} values, on {scale}, {seasons_in_words(self.periods_)}"
+        return "\n".join([head, *effect_lines(effects)])
+
     @property
     def _mends(self) -> bool:
-        return self.robust and self.memory_ <= self.LONGEST_MENDED
+        return self.robust and self.terms_ is None and self.memory_ <= self.LONGEST_MENDED
 
     def _removes(self, record: Record, period: float) -> bool:
         """Whether to take a season's fixed cycle out first, and leave the model only the way that it changes.
@@ -159,6 +222,10 @@ class StructuralForecaster(BaseForecaster):
     def _draw(self, request: Request) -> np.ndarray:
         horizon, n_members, rng = request.horizon, request.n_members, request.rng
         recents = self._recents(request.history, request.shift, request.origins)
+        if self.terms_ is not None:
+            return self.adjustment_.undo(self._continue_with_effects(self.terms_, recents, request), request.steps)[
+                None
+            ]
         n_unmended = n_members // self.model_.UNMENDED_EVERY if self._mends else n_members
         paths = self._continue(recents, horizon, n_unmended, rng)
         if self._mends:
@@ -167,11 +234,24 @@ class StructuralForecaster(BaseForecaster):
         contain(paths, slice(None), *self.envelope_.limits(extremes, horizon), rng)
         return self.adjustment_.undo(paths, request.steps)[None]
 
+    def _continue_with_effects(self, terms: ColumnTerms, recents: list[np.ndarray], request: Request) -> np.ndarray:
+        """Continue what each draw of the coefficients leaves unexplained, and add that draw's effects."""
+        starts, n_sets = request.origins - list(map(len, recents)), len(self.parameters_)
+        # Draws that mirror each other are neighbours, so that a few members have both.
+        order = np.arange(2 * n_sets).reshape(2, n_sets).T.ravel()[: request.n_members]
+        before, paths = terms.effects(request, starts.min(), self.coef_[order])
+        for place, (draw, effects) in enumerate(zip(order, before)):
+            left = [own - effects[start : start + len(own)] for own, start in zip(recents, starts - starts.min())]
+            own = paths[:, place :: len(order)]
+            own += self._continue(left, request.horizon, own.shape[1], request.rng, draw % n_sets)
+        return paths
+
     def _continue(
-        self, recents: list[np.ndarray], horizon: int, n_members: int, rng: np.random.Generator
+        self, recents: list[np.ndarray], horizon: int, n_members: int, rng: np.random.Generator, only: int | None = None
     ) -> np.ndarray:
-        """Return paths (origins, members, horizon) in adjusted values. The sets of parameters take turns."""
-        lengths, n_sets = np.array([len(recent) for recent in recents]), len(self.parameters_)
+        """Return paths (origins, members, horizon) in adjusted values. The sets of parameters take turns, or `only` one."""
+        parameters = self.parameters_ if only is None else self.parameters_[[only]]
+        lengths, n_sets = np.array([len(recent) for recent in recents]), len(parameters)
         n_lags = lengths.max() + min(horizon, self.memory_ + self.BLOCK)
         # The factor for a stretch without gaps is a corner of that for a longer one, so such origins share it.
         together = np.array([horizon <= self.BLOCK and not np.isnan(recent).any() for recent in recents])
@@ -180,7 +260,7 @@ class StructuralForecaster(BaseForecaster):
             changes[row, : lengths[row] - 1] = np.diff(recents[row])
         levels = np.array([recent[-1] for recent in recents])[together, None, None]
         paths = np.empty((len(recents), n_members, horizon))
-        for index, variogram in enumerate(self.model_.variograms(self.parameters_[:n_members], n_lags)):
+        for index, variogram in enumerate(self.model_.variograms(parameters[:n_members], n_lags)):
             own = paths[:, index::n_sets]
             if together.any():
                 factor = factor_changes(variogram, np.arange(changes.shape[1] + 1 + horizon))

@@ -124,9 +124,11 @@ class Cleaning(Versioned):
         targets = history.each_target()
         if not self.infers:
             return [Support.within(self.bounds)] * len(targets)
+        closes = any(saved.closed for saved in self.supports or []) or not _has_opening_flag(history)
+        periods = self.periods if closes else []
         if self.supports is None:
-            return [self.blank.learn(own, self.periods, self.bounds, shift) for own in targets]
-        return [saved.revised(own, shift, self.periods, self.bounds) for saved, own in zip(self.supports, targets)]
+            return [self.blank.learn(own, periods, self.bounds, shift) for own in targets]
+        return [saved.revised(own, shift, periods, self.bounds) for saved, own in zip(self.supports, targets)]
 
     def _seasons(self, record: Record) -> Chain:
         return adjustment(record, False, learnable(self.periods, len(record)))
@@ -134,6 +136,15 @@ class Cleaning(Versioned):
     def _breaks(self, history: Record, shift: int) -> Breaks:
         seasons, first = (self._seasons(history), 0) if self.seasons is None else (self.seasons, shift)
         return self.finder.find(seasons.apply(history.values, first + np.arange(len(history))))
+
+
+def _has_opening_flag(history: Record) -> bool:
+    """Whether a known column says just when the series is zero. If so, it is for that to say, and not for the season."""
+    known, zero = history.table("known"), history.values == 0
+    if not (known.size and zero.any()):
+        return False
+    observed = ~np.isnan(history.values)
+    return bool(((known == known[zero.argmax()]) == zero[:, None])[observed].all(axis=0).any())
 
 
 def _opened(record: Record, supports: list[Support], shift: int) -> Record:

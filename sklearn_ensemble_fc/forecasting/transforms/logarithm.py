@@ -27,6 +27,16 @@ class Logarithm(Transform):
         offset = choose_offset(values, period)
         return None if offset is None else cls(float(np.nanmin(values)) - offset, offset, (KNEE, np.inf))
 
+    @classmethod
+    def of_ratios(cls, values: np.ndarray) -> "Logarithm":
+        """Return the one on which effects that multiply add: that of the values themselves, if they are positive.
+
+        Twice the record's range above it, it goes on straight, so that no effect can explode.
+        """
+        lowest, extent = float(np.nanmin(values)), float(np.nanmax(values) - np.nanmin(values))
+        centre = 0.0 if lowest > 0 else lowest - float(np.nanmean(values - lowest)) / 10
+        return cls(centre, extent, ((lowest - centre) / extent / 4, (lowest - centre) / extent + 3))
+
     @property
     def log(self) -> bool:
         return True

@@ -72,16 +72,22 @@ class StructuralModel(Versioned):
 
     def log_likelihoods(self, parameters: np.ndarray, times: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """Return one for each set of parameters, with the scale integrated out; NaN if its covariance is singular."""
+        surprises, deviations = self.whitened(parameters, times, changes)
+        return -np.log(deviations).sum(axis=1) - len(changes) / 2 * np.log((surprises**2).sum(axis=1))
+
+    def whitened(self, parameters: np.ndarray, times: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for each set, the standardized one-step errors of changes (n, ...), and their deviations (n,)."""
         variograms = self.variograms(parameters, times[-1] - times[0] + 1)
         if is_unbroken(times):
-            surprises, deviations = whiten(_autocovariances(variograms), changes)
-        else:
-            surprises, deviations = np.full((2, len(parameters), len(changes)), np.nan)
-            for index, variogram in enumerate(variograms):
-                factor, failed = _cholesky(variogram, times)
-                if not failed:
-                    surprises[index], deviations[index] = lapack.dtrtrs(factor, changes, lower=True)[0], np.diag(factor)
-        return -np.log(deviations).sum(axis=1) - len(changes) / 2 * np.log((surprises**2).sum(axis=1))
+            return whiten(_autocovariances(variograms), changes)
+        surprises, deviations = (
+            np.full((len(parameters), *shape), np.nan) for shape in (changes.shape, [len(changes)])
+        )
+        for index, variogram in enumerate(variograms):
+            factor, failed = _cholesky(variogram, times)
+            if not failed:
+                surprises[index], deviations[index] = lapack.dtrtrs(factor, changes, lower=True)[0], np.diag(factor)
+        return surprises, deviations
 
     def sample_parameters(self, values: np.ndarray, n_rounds: int, n_sets: int, rng: np.random.Generator) -> np.ndarray:
         """Draw parameters (n_sets, ·) from their posterior.

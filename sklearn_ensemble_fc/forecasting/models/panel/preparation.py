@@ -12,11 +12,13 @@ from ....series.record import Record
 from ....series.seasons import Season
 from ...panel import Panel, count_observed, first_step, some_of
 from ...transforms.chain import ANY_STEP, Chain, Transform
+from ...transforms.logarithm import Logarithm
 from ...transforms.scaling import Scaling
 from ...transforms.seasons import Cycle, Seasons, learnable
 
 PRIOR_SERIES = 500  # that priors and the season's shape are learned from
 SHARED_SERIES = 5_000  # that rows are sampled from
+LOG_SERIES = 100  # that choose between levels and logarithms
 FEWEST_VALUES = 3
 
 
@@ -30,6 +32,7 @@ class Prepared:
     known: np.ndarray  # which go on over the horizon
     start: int  # on the steps that all the series share
     skipped: int  # steps of the record before the first
+    extent: float  # the range of the values, after any logarithm, that has become 1
 
     def then(self, transform: Transform | None) -> "Prepared":
         if transform is None:
@@ -64,42 +67,61 @@ class Offset(Transform):
 
 @dataclass(frozen=True, eq=False)
 class Effects(Versioned):
-    """What a step in each known column does to a series, in deviations of its changes: the panel's mean and variance.
+    """What a step in each known column does to a series: the panel's mean and variance of that.
 
-    Each series has its own effects, drawn towards that mean as far as its own values leave them in doubt.
+    Each series has its own effects, drawn towards that mean as far as its own values leave them in doubt. They are in
+    `units` that the series share: "logarithms" if effects multiply, and otherwise the size of a series' "noise", or of
+    its "changes".
     """
 
     means: np.ndarray
     variances: np.ndarray
     period: int
+    units: str = "changes"
 
     @classmethod
-    def learn(cls, series: list[Prepared], period: int) -> "Effects | None":
+    def learn(cls, series: list[Prepared], period: int, units: str) -> "Effects | None":
         if not (series and (n_known := series[0].known.shape[1])):
             return None
-        effects = cls(np.zeros(n_known), np.ones(n_known), period)
+        effects = cls(np.zeros(n_known), np.ones(n_known), period, units)
         sums = [effects._sums(own) for own in series]
+        vague = 0.01 if units == "logarithms" else 0.1
         for _ in range(20):  # expectation-maximization, with the vague start counting as one more series
             slopes, doubts = map(np.array, zip(*(effects._posterior(*own[:2]) for own in sums)))
             means = slopes.mean(axis=0)
-            effects = cls(means, (((slopes - means) ** 2 + doubts).sum(axis=0) + 0.1) / (len(sums) + 1), period)
+            effects = replace(
+                effects, means=means, variances=(((slopes - means) ** 2 + doubts).sum(axis=0) + vague) / (len(sums) + 1)
+            )
         return effects
 
     def of(self, series: Prepared) -> Offset:
         gram, products, size = self._sums(series)
         return Offset(series.known @ (size * self._posterior(gram, products)[0]))
 
-    def _sums(self, series: Prepared) -> tuple[np.ndarray, np.ndarray, float]:
-        """Regress changes on changes, which no trend or season can confound. Return X'X and X'y over the noise."""
+    def misfit(self, series: Prepared) -> float:
+        """Return minus the log likelihood, for each value, of a series' own regression, in the series' own units."""
+        noise, steps = self._regress(series)[2], np.arange(len(series.values))
+        slopes = (series.chain.undo(series.values + 1e-6, steps) - series.chain.undo(series.values, steps)) / 1e-6
+        return float(np.log(noise + 1e-9) + np.nanmean(np.log(np.abs(slopes) + 1e-300)))
+
+    def _regress(self, series: Prepared) -> tuple[np.ndarray, np.ndarray, float]:
+        """Regress changes on changes, which no trend or season can confound. Return X, y, and the size of the noise."""
         table = np.diff(np.column_stack([series.values, series.known[: len(series.values)]]), axis=0)
         if 0 < 3 * self.period <= len(table):
             table = table[self.period :] - table[: -self.period]
         table = table[~np.isnan(table[:, 0])]
-        size = float(np.sqrt(np.mean(table[:, 0] ** 2))) if len(table) else 0.0
-        y, X = table[:, 0] / (size or 1), table[:, 1:]
+        y, X = table[:, 0], table[:, 1:]
         left = y - X @ np.linalg.lstsq(X, y, rcond=1e-8)[0]
-        noise = (left @ left + 1) / (max(len(y) - X.shape[1], 0) + 1)
-        return X.T @ X / noise, X.T @ y / noise, size
+        return X, y, float(np.sqrt((left @ left + y @ y / max(len(y), 1)) / (max(len(y) - X.shape[1], 0) + 1)))
+
+    def _sums(self, series: Prepared) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return X'X and X'y over the noise, in the common unit, and the size of that unit on the series' scale."""
+        X, y, noise = self._regress(series)
+        if not noise:
+            return X.T @ X, X.T @ y, 0.0
+        sizes = {"noise": noise, "changes": np.sqrt(y @ y / len(y)), "logarithms": 1 / series.extent}
+        size = float(sizes[self.units])
+        return X.T @ X * (size / noise) ** 2, X.T @ y * size / noise**2, size
 
     def _posterior(self, gram: np.ndarray, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         covariance = np.linalg.inv(gram + np.diag(1 / self.variances))
@@ -168,6 +190,7 @@ class Preparation(Versioned):
     periods: list[float]
     effects: Effects | None = None
     profile: Profile | None = None
+    log: bool = False  # whether known columns multiply the series, so that it is modelled by its logarithm
 
     LONGEST_PERIOD = 60  # a longer season would make the models slow, and is removed beforehand
     MEMORY = 100  # the latest values that the models see,
@@ -181,17 +204,33 @@ class Preparation(Versioned):
         """Return the preparation, and the series that are to be learned from. The panel remembers both."""
 
         def build() -> tuple[Preparation, dict[Hashable, Prepared]]:
-            plain = cls(periods)
             usable = {name: record for name, record in panel.items() if count_observed(record) >= FEWEST_VALUES}
+            plain = cls(periods, log=cls._effects_multiply(list(some_of(usable, LOG_SERIES).values()), periods))
             series = {name: plain._scaled(own, len(own)) for name, own in some_of(usable, SHARED_SERIES).items()}
-            effects = Effects.learn(list(some_of(series, PRIOR_SERIES).values()), round(max(plain.modelled, default=0)))
+            cycle, units = round(max(plain.modelled, default=0)), "logarithms" if plain.log else "noise"
+            effects = Effects.learn(list(some_of(series, PRIOR_SERIES).values()), cycle, units)
             series = {name: own.without(effects) for name, own in series.items()}
             whole = int(max((period for period in plain.modelled if period % 1 == 0), default=0))
             profile = Profile.learn(list(some_of(series, PRIOR_SERIES).values()), whole)
             series = {name: own.without(profile) for name, own in series.items()}
-            return cls(periods, effects, profile), series
+            return cls(periods, effects, profile, plain.log), series
 
         return panel.cached(("prepared", *periods), build)
+
+    @classmethod
+    def _effects_multiply(cls, records: list[Record], periods: list[float]) -> bool:
+        """Whether the series' regressions on their known columns are likelier on logarithms."""
+        if (
+            not (records and records[0].having("known"))
+            or np.mean([np.nanmin(own.values) > 0 for own in records]) < 0.5
+        ):
+            return False
+        effects = Effects(np.empty(0), np.empty(0), round(max(cls(periods).modelled, default=0)))
+        levels, logs = (
+            np.array([effects.misfit(cls(periods, log=log)._scaled(own, len(own))) for own in records])
+            for log in (False, True)
+        )
+        return bool(np.median(logs - levels) < 0)
 
     @property
     def modelled(self) -> list[float]:
@@ -216,10 +255,12 @@ class Preparation(Versioned):
     def _scaled(self, history: Record, origin: int) -> Prepared:
         skipped = max(0, origin - max(self.MOST_VALUES, round(self.CYCLES * max(self.periods, default=0))))
         values, count = history.values[skipped:origin], origin - skipped
-        values, low, extent = (values, 0.0, 0.0) if np.isnan(values).all() else to_unit(values)
+        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+        curve = Chain().then(Logarithm.of_ratios(values) if self.log and varies else None)
+        values, low, extent = (values, 0.0, 0.0) if np.isnan(values).all() else to_unit(curve.apply(values))
         past, known = (self._covariates(history.table(role)[skipped:], count) for role in ("past", "known"))
-        chain, start = Chain((Scaling(low, extent),)), first_step(history) + skipped
-        series = Prepared(values.round(self.DIGITS), chain, past[:count], known, start, skipped)
+        chain, start = curve.then(Scaling(low, extent)), first_step(history) + skipped
+        series = Prepared(values.round(self.DIGITS), chain, past[:count], known, start, skipped, extent)
         periods = learnable(self.periods, count)
         if max(periods, default=0) <= self.LONGEST_PERIOD or np.isnan(values).all():
             return series
