@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...._saving import Versioned
+from ....kernels.fading import fading_mean
 from ....kernels.gaussian.panel import to_unit
 from ....series.record import Record
 from ....series.seasons import Season
@@ -18,7 +19,8 @@ from ...transforms.seasons import Cycle, Seasons, learnable
 
 PRIOR_SERIES = 500  # that priors and the season's shape are learned from
 SHARED_SERIES = 5_000  # that rows are sampled from
-LOG_SERIES = 100  # that choose between levels and logarithms
+LOG_SERIES = 100  # that choose between levels and logarithms, and among
+LEVEL_MEMORIES = (1, 4, 20)  # steps, since the longer a level lasts, the better it shows an effect
 FEWEST_VALUES = 3
 
 
@@ -78,12 +80,14 @@ class Effects(Versioned):
     variances: np.ndarray
     period: int
     units: str = "changes"
+    memory: int = 1  # of the weighted mean from which each change is measured
 
     @classmethod
     def learn(cls, series: list[Prepared], period: int, units: str) -> "Effects | None":
         if not (series and (n_known := series[0].known.shape[1])):
             return None
-        effects = cls(np.zeros(n_known), np.ones(n_known), period, units)
+        trials = [cls(np.zeros(n_known), np.ones(n_known), period, units, memory) for memory in LEVEL_MEMORIES]
+        effects = min(trials, key=lambda trial: float(np.mean([trial.misfit(own) for own in series[:LOG_SERIES]])))
         sums = [effects._sums(own) for own in series]
         vague = 0.01 if units == "logarithms" else 0.1
         for _ in range(20):  # expectation-maximization, with the vague start counting as one more series
@@ -106,7 +110,9 @@ class Effects(Versioned):
 
     def _regress(self, series: Prepared) -> tuple[np.ndarray, np.ndarray, float]:
         """Regress changes on changes, which no trend or season can confound. Return X, y, and the size of the noise."""
-        table = np.diff(np.column_stack([series.values, series.known[: len(series.values)]]), axis=0)
+        table = np.column_stack([series.values, series.known[: len(series.values)]])
+        table[np.isnan(series.values)] = np.nan
+        table = table[1:] - (table if self.memory == 1 else fading_mean(table, self.memory))[:-1]
         if 0 < 3 * self.period <= len(table):
             table = table[self.period :] - table[: -self.period]
         table = table[~np.isnan(table[:, 0])]
@@ -197,6 +203,7 @@ class Preparation(Versioned):
     CYCLES = 4  # or this many cycles of a season, if that is more
     MOST_VALUES = 5_000
     DIGITS = 11  # rounding to these lets every later choice, and every tie, come out the same in any units
+    WELL_ABOVE_ZERO = 0.1  # of its highest; such a column, as a price is, has an elasticity if effects multiply
     YOUNG = 6  # a series with fewer values, or less than a cycle, has too little to go on
 
     @classmethod
@@ -269,5 +276,8 @@ class Preparation(Versioned):
     def _covariates(self, table: np.ndarray, count: int) -> np.ndarray:
         """Scale each column of a table, in place, by its first `count` rows."""
         for column in table.T:
+            low, high = np.fmin.reduce(column[:count]), np.fmax.reduce(column[:count])
+            if self.log and high > low > self.WELL_ABOVE_ZERO * high:
+                column[:] = Logarithm(limits=(low / 2, np.inf)).apply(column)
             column[:] = np.nan_to_num(Scaling.in_panel(column[:count]).apply(column)).round(self.DIGITS)
         return table
