@@ -78,6 +78,7 @@ def forecasters():
         fc.CombinedForecaster([("a", seasonal), ("b", fc.StructuralForecaster())], 3, random_state=0),
         SERIES,
     )
+    cases["structural"] = fc.StructuralForecaster(n_sets=4, random_state=0, **driven), OCEAN
     cases["climatology"] = fc.ClimatologyForecaster(anomaly=True, window=1), SERIES
     cases["ssa_forecaster"] = fc.SSAForecaster(12, 2, method="vector", n_bootstraps=3, random_state=0), SERIES
     cases |= {
@@ -109,6 +110,8 @@ def _records():
     growth = np.exp(np.linspace(0, 3, 84) + rng.normal(0, 0.05, 84).cumsum()) * SERIES
     yield "chaotic", pd.Series(fc.datasets.make_henon(650, noise=0.02, random_state=0), range(1, 651)), {}
     yield "trending", growth, {}
+    yield "share", pd.Series(1 / (1 + np.exp(-SERIES.to_numpy() / 9)), SERIES.index), {"bounds": (0, 1)}
+    yield "monthly_total", (SERIES + 900) * SERIES.index.days_in_month, {}
     yield "gappy", SERIES.mask(np.arange(84) % 5 == 2), {}
     yield "bounded", sunspots.iloc[:200], {"bounds": (0, None)}
     yield "counts", pd.Series(rng.poisson(np.maximum(SERIES - 22, 0)), SERIES.index), {}

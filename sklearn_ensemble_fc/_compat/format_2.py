@@ -25,6 +25,7 @@ from ..forecasting.transforms.cleaning import Cleaning
 from ..forecasting.transforms.logarithm import Logarithm
 from ..forecasting.transforms.scaling import Scaling
 from ..forecasting.transforms.seasons import Cycle, Seasons
+from ..forecasting.transforms.spells import Spells
 from ..forecasting.transforms.support import Support
 from ..kernels.breaks import BreakFinder
 from ..kernels.gaussian.panel import PanelStructuralModel
@@ -48,7 +49,9 @@ def _chain(old: Any) -> Chain:
 
 
 def _cleaning(periods: list[float], **fields: Any) -> Cleaning:
-    return pinned(Cleaning(periods, blank=pinned(Support()), finder=pinned(BreakFinder()), **fields))
+    return pinned(
+        Cleaning(periods, blank=pinned(Support()), finder=pinned(BreakFinder()), spells=pinned(Spells()), **fields)
+    )
 
 
 def _with_chains(state: State) -> State:

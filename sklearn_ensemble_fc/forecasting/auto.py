@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._notices import warn
-from .._validation import Bounds, Seed, check_choice
+from .._validation import Bounds, Seed, check_bounds, check_choice
 from ..series.record import Record
 from .arguments import Names, Periods
 from .combination.candidate import Candidate
@@ -116,7 +116,9 @@ class AutoForecaster(CombinedForecaster):
         if count_complete(record) < FEWEST_VALIDATED:
             return self._fit_short(record, extra, run)
         validation = self._plan(record, run)
-        families = Families(record, record.part(0, validation.origins[LONE][0]), self.horizon, self.periods_, run.seed)
+        families = Families(
+            record, record.part(0, validation.origins[LONE][0]), self.horizon, self.periods_, run.seed, self.bounds
+        )
         validation, entries, finalists = tune(validation, [*families.all(), *map(Family, _apart(extra, families))])
         candidates = [entry.candidate for entry in finalists]
         self._validate(validation, candidates, steady=not families.wanders)
@@ -149,7 +151,9 @@ class AutoForecaster(CombinedForecaster):
     def _cleaning(self, periods: list[float]) -> Cleaning:
         check_choice(self.support, "support", ("auto", "real"))
         check_validated_horizon(self.horizon)
-        return Cleaning(periods, self.bounds, infers=self.support == "auto", mends=True)
+        infers, is_open = self.support == "auto", check_bounds(self.bounds) in ((-np.inf, np.inf), (0, np.inf))
+        # Bounds, and a user's own candidates, are meant for the values as they are.
+        return Cleaning(periods, self.bounds, infers, mends=True, finds_totals=infers and is_open and not self.extra)
 
 
 def _apart(extra: list[Candidate], families: Families) -> list[Candidate]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from .._validation import Bounds, check_bounds
 from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
 from ..estimators.local_poly_ensemble import LocalPolyEnsemble
@@ -22,6 +23,7 @@ from .models.regression import RegressionForecaster
 from .models.structural import StructuralForecaster
 from .models.windows import SeriesForecaster
 from .transforms.chain import Chain
+from .transforms.logarithm import Logit
 from .transforms.seasons import adjustment, learnable
 
 # Priors. Most families have about 1.
@@ -64,6 +66,7 @@ class Families:
     horizon: int
     periods: list[float]
     seed: int
+    bounds: Bounds = None
 
     def all(self) -> list[Family]:
         """Return the families to tune. The first can start from any history."""
@@ -99,7 +102,8 @@ class Families:
         if len(self._adjustments) > 1:  # it knows nothing of how several targets move together
             return []
         blind = self._blind_structural()
-        if not self.record.having("past", "known"):
+        # On a long record, the direct regression and the Gaussian make better use of past-only columns.
+        if not self.record.having("known") and (self._is_long or not self.record.having("past")):
             return blind
         quick = StructuralForecaster(period=self.periods, n_sweeps=3, n_sets=4, random_state=self.seed)
         prior, final = (
@@ -112,13 +116,17 @@ class Families:
         return [Family(Candidate("structural, with columns", quick, prior, final, columns=True)), *blind]
 
     def _blind_structural(self) -> list[Family]:
-        logs: dict[str, bool | str] = {"structural": False} | ({"structural, log": "auto"} if self._log else {})
-        prior = (WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR) / len(logs)
+        scales: dict[str, dict[str, Any]] = {"structural": {"log": False}}
+        if Logit.learn(self.record.values, *check_bounds(self.bounds)):
+            scales = {"structural, log odds": {"log": "auto", "bounds": self.bounds}}
+        elif self._log:
+            scales["structural, log"] = {"log": "auto"}
+        prior = (WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR) / len(scales)
         quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
         quick["seasonal_spread"] = self._is_long and not self.wanders
         final = {"n_sweeps": 6, "n_sets": 16, "robust": True}
         return [
-            Family(Candidate(name, StructuralForecaster(log=log, **quick), prior, final)) for name, log in logs.items()
+            Family(Candidate(name, StructuralForecaster(**own, **quick), prior, final)) for name, own in scales.items()
         ]
 
     def _gaussian(self) -> list[Family]:

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_ensemble_fc.forecasting.transforms.cleaning import Cleaning
+from sklearn_ensemble_fc.forecasting.transforms.spells import Spells
 from sklearn_ensemble_fc.forecasting.transforms.support import Support
 from sklearn_ensemble_fc.kernels.pooling import share_out, stretch
 from sklearn_ensemble_fc.series.record import Record
 
-find_launch = Cleaning([]).leading_zeros
+find_launch = Spells().leading_zeros
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=700)
 RAIN = np.maximum(NOISE, 0) ** 2

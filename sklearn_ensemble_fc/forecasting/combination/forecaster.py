@@ -213,7 +213,7 @@ class CombinedForecaster(BaseForecaster):
         factors, seasons = self._pool.factors[0], seasons_in_words(self.periods_)
         lines = [
             f"{type(self).__name__}: {len(self.series_)} values, {seasons}, horizon {len(factors)}",
-            f"Support: {'; '.join(map(str, self.cleaning_.supports or []))}",
+            f"Support: {'; '.join(map(str, self.cleaning_.supports or []))}{self.cleaning_.totals}",
             *candidate_lines(self.candidates_, self.n_origins_, self.pool_crps_, factors),
             *column_lines(self.column_gains()),
             *effect_lines(

@@ -85,11 +85,13 @@ def learn_pools(
 ) -> tuple[Pool, dict[Hashable, Pool | Failure]]:
     """Return the pool for a series not seen, and that of each in the panel. The `standby` models get no weight."""
     candidates, cleaning = recipe[:2]
-    cleaned, common, blends = _validate(recipe, panel, run)
+    learned = run.each(_clean, {name: (cleaning, record) for name, record in panel.items()}) if cleaning.mends else {}
+    cleaned = Panel(panel | {name: record for name, (_, record) in learned.items()})
+    common, blends = _validate(recipe, cleaned, {name: own for name, (own, _) in learned.items()}, run)
     shared = {place: own.fit(cleaned, final=True) for place, own in enumerate(candidates) if own.is_shared}
     local = {place: own for place, own in enumerate(candidates) if isinstance(own.model, BaseForecaster)}
     jobs = [(name, place) for name in panel for place in local if blends.get(name, common).weights[place] > 0]
-    tasks = [(local[place].fit, name, on_error, Panel({name: panel[name]}), True) for name, place in jobs]
+    tasks = [(local[place].fit, name, on_error, Panel({name: cleaned[name]}), True) for name, place in jobs]
     fitted = dict(zip(jobs, run.tasks(attempt, tasks, "series")))
 
     def pool_of(blend: Blend, own: Mapping[int, Model], cleaning: Cleaning) -> Pool:
@@ -105,8 +107,10 @@ def learn_pools(
             return failures[0]
         if not own:
             return pool_of(blends[name], {}, cleaning) if name in blends else usual
+        if name in learned:
+            return pool_of(blends.get(name, common), own, learned[name][0])
         periods = cleaning.periods or sorted({period for model in own.values() for period in model.periods_})
-        return pool_of(blends.get(name, common), own, replace(cleaning, periods=periods, length=len(panel[name])))
+        return pool_of(blends.get(name, common), own, replace(cleaning, periods=periods))
 
     afresh = {
         place: FittedAfresh(cast(BaseForecaster, own.model), own.columns)
@@ -117,28 +121,24 @@ def learn_pools(
     return usual, {name: own_pool(name) for name in panel}
 
 
-def _validate(recipe: Recipe, panel: Panel, run: Run) -> tuple[Panel, Blend, dict[Hashable, Blend]]:
-    """Return the series as the models should see them, the blend that they earn together, and each one's own."""
+def _validate(
+    recipe: Recipe, panel: Panel, learned: Mapping[Hashable, Cleaning], run: Run
+) -> tuple[Blend, dict[Hashable, Blend]]:
+    """Return the blend that the series earn together, and each one's own."""
     candidates, cleaning, horizon, weights, calibrate = recipe
     factors = np.full((1, 1), PRIOR_FACTOR if calibrate else 1.0)
-    if weights is not None and not (calibrate or cleaning.mends):
-        return panel, Blend(weights, factors), {}
-    learned = run.each(_clean, {name: (cleaning, record) for name, record in panel.items()})
-    panel = Panel({name: record for name, (_, record) in learned.items()})
-    supports = {name: own.supports or [] for name, (own, _) in learned.items()}
+    if weights is not None and not calibrate:
+        return Blend(weights, factors), {}
+    supports = {name: (learned.get(name) or cleaning.learn(own)[0]).supports or [] for name, own in panel.items()}
     trials = Validation.plan(panel, supports, cleaning.periods, horizon, run).trials(candidates)
     if weights is None:
         weights, by_name, _ = weigh(trials, candidates, steady=False)
     else:
         by_name = dict.fromkeys(trials, weights)
     factors, stretches = spread_factors(trials, by_name) if calibrate and by_name else (factors, {})
-    return (
-        panel,
-        Blend(weights, factors),
-        {name: Blend(own, stretches.get(name, factors)) for name, own in by_name.items()},
-    )
+    return Blend(weights, factors), {name: Blend(own, stretches.get(name, factors)) for name, own in by_name.items()}
 
 
 def _clean(cleaning: Cleaning, record: Record) -> tuple[Cleaning, Record]:
-    cleaning, record = cleaning.trim(record) if cleaning.mends else (cleaning, record)
+    cleaning, record = cleaning.trim(record)
     return cleaning.learn(record)

@@ -15,7 +15,7 @@ from ..transforms.chain import Chain
 from ..transforms.seasons import adjustment
 from .regression.scales import Covariate
 
-# Each term is a lag, then the memory of an exponentially weighted mean; a memory of 0 marks the bend. The main is first.
+# A term is a lag, then the memory of an exponentially weighted mean, or 0 for the bend. The main term is first.
 KNOWN_TERMS = ((0, 1), (1, 1), (2, 1), (1, 3), (1, 10), (1, 30), (0, 0))
 FLAG_TERMS = ((0, 1), (1, 1), (1, 3))
 PAST_TERMS = ((1, 1), (2, 1), (3, 1), (2, 4))
@@ -42,7 +42,8 @@ class ColumnTerms(Versioned):
     @classmethod
     def learn(cls, record: Record, periods: list[float]) -> "ColumnTerms | None":
         """Return None if no column varies."""
-        covariates, seasons, terms = [], [], []
+        covariates: list[Covariate] = []
+        seasons, terms = [], []
         for position, column in enumerate(record.having("past", "known")):
             if (plain := Covariate.learn(position, column)) is None:
                 continue
@@ -83,7 +84,7 @@ class ColumnTerms(Versioned):
 
         Members take the draws of the `coefficients` in turn. A past-only column goes on as an autoregression.
         """
-        stop, used = request.origins.max() + request.horizon, coefficients.any(axis=0)
+        stop, used = request.origins.max() + request.horizon, np.asarray(coefficients.any(axis=0))
         standard = self.standard(request.history, request.shift, first, stop)
         skipped, terms = stop - len(standard), self.of(standard, used)
         known = np.array([self.covariates[column].known for column in self.table[:, 0]])

@@ -1,10 +1,11 @@
 """Gaussian conditioning on a covariance with few parameters."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from ..._validation import Bounds, Seed, check_choice, check_count, make_rng
+from ..._validation import Bounds, Seed, check_bounds, check_choice, check_count, make_rng
 from ...exceptions import GapError
 from ...kernels.breaks import BreakFinder
 from ...kernels.gaussian.effects import Regression
@@ -16,7 +17,7 @@ from ..base import BaseForecaster, require_one_target, require_positive
 from ..combination.summary import effect_lines, seasons_in_words
 from ..request import Request
 from ..transforms.chain import Chain
-from ..transforms.logarithm import Logarithm
+from ..transforms.logarithm import Logarithm, Logit
 from ..transforms.periods import choose_periods
 from ..transforms.seasons import Seasons, adjustment, learnable
 from .containment import Envelope, contain
@@ -48,7 +49,8 @@ class StructuralForecaster(BaseForecaster):
     known : name, list of names or None, default=None
         Columns whose values over the horizon will be given as `future`. The others are seen up to the origin only.
     log : bool or "auto", default="auto"
-        Model the logarithm. "auto" chooses whether to, and how strongly, and takes any series.
+        Model the logarithm. "auto" chooses whether to, and how strongly, and takes any series. Between two
+        `bounds` that the series never touches, it takes the logarithm of the odds.
     seasonal_spread : bool, default=False
         Even out a spread that differs by season. For long series without a trend.
     robust : bool, default=False
@@ -124,6 +126,9 @@ class StructuralForecaster(BaseForecaster):
         removed = [period for period in learnable(periods, len(record)) if self._removes(record, period)]
         options = {"remove": bool(removed), "spread": self.seasonal_spread}
         self.adjustment_, self.finder_ = adjustment(record, self.log, removed or periods, **options), BreakFinder()
+        if self.log == "auto" and (logit := Logit.learn(record.values, *check_bounds(self.bounds))):
+            odds = replace(record, values=logit.apply(record.values))
+            self.adjustment_ = Chain((logit, *adjustment(odds, False, removed or periods, **options).parts))
         self.envelope_ = Envelope.around(record.values, self.adjustment_)
         (recent,), rng = self._recents(record, 0, np.array([len(record)])), make_rng(self.random_state)
         observed = recent[~np.isnan(recent)]
@@ -249,7 +254,7 @@ class StructuralForecaster(BaseForecaster):
     def _continue(
         self, recents: list[np.ndarray], horizon: int, n_members: int, rng: np.random.Generator, only: int | None = None
     ) -> np.ndarray:
-        """Return paths (origins, members, horizon) in adjusted values. The sets of parameters take turns, or `only` one."""
+        """Return adjusted paths (origins, members, horizon), from each set of parameters in turn or `only` one."""
         parameters = self.parameters_ if only is None else self.parameters_[[only]]
         lengths, n_sets = np.array([len(recent) for recent in recents]), len(parameters)
         n_lags = lengths.max() + min(horizon, self.memory_ + self.BLOCK)

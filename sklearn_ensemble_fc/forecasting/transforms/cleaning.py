@@ -1,6 +1,8 @@
 """Sparing the models what would mislead them: zeros before a launch and in closures, outliers, shifts and stops."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,9 @@ from ...series.record import Record
 from ..request import Request
 from .chain import Chain
 from .seasons import adjustment, learnable
+from .spells import Spells
 from .support import Support
+from .totals import Totals
 
 FITTED_VALUES = 40_000  # a century of days; older values add time and no accuracy
 
@@ -23,23 +27,24 @@ class Cleaned(NamedTuple):
     request: Request
     supports: list[Support]
     breaks: Breaks | None = None
-    stopped: int = 0  # the length of a run of zeros at the end that the history cannot explain
     shifted: bool = False  # whether the level has shifted since the models were fitted
+    hold: Callable[[np.ndarray], None] | None = None  # keeps paths at zero while a spell of zeros may last
+    totals: Totals = Totals()
+    original: np.ndarray | None = None  # the values before any of that
 
     def finish(self, paths: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """Stretch paths (targets, 1, members, horizon), put back what was taken out, and keep them to the support."""
-        rng, leads = self.request.rng, np.arange(self.request.horizon)
+        rng, leads, steps = self.request.rng, np.arange(self.request.horizon), self.request.steps
         factors = np.broadcast_to(factors.take(leads, axis=1, mode="clip"), (len(paths), len(leads)))
         for own, support, stretch in zip(paths, self.supports, factors):
             own[:] = support.spread(own, stretch)
             if self.breaks is not None and self.breaks.pending:  # after the stretch, which would amplify the jump
                 lasts = rng.random(own.shape[1]) < self.breaks.chance
                 own[0, lasts] = support.bend(own[0, lasts] + self.breaks.pending)
-            if self.stopped:
-                # Nothing says how far through the stop we are, so one of k steps lasts h more with chance k / (k + h).
-                own[0, rng.random((own.shape[1], 1)) < self.stopped / (self.stopped + 1 + leads)] = 0
-            own[:] = support.settle(own, self.request.steps)
-        return paths
+            if self.hold is not None:
+                self.hold(own[0])
+            own[:] = support.settle(own if self.totals.months is None else self.totals.months.undo(own, steps), steps)
+        return paths if self.original is None else self.totals.add_up(paths, self.original)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +66,18 @@ class Cleaning(Versioned):
     seasons: Chain | None = None  # which are taken out to look for breaks
     blank: Support = field(default_factory=Support)
     finder: BreakFinder = field(default_factory=BreakFinder)
-
-    FEWEST_STOPPED = 3  # fewer zeros are a jump, which may yet be an outlier
-    FEWEST_LAUNCHED = 3
-    LAUNCH_BY_CHANCE = 1e-3
+    spells: Spells = field(default_factory=Spells)
+    totals: Totals = field(default_factory=Totals)
+    finds_totals: bool = False  # whether `totals` is still to be learned
 
     def trim(self, record: Record) -> tuple["Cleaning", Record]:
         """Return the part of a training record that is worth fitting to, and a cleaning that knows where it starts."""
         observed, launch = np.flatnonzero(~np.isnan(record.values)), self._launch(record, len(record))
         start = max(launch, int(observed[observed > observed[-1] - FITTED_VALUES][0]))
         record = record.part(start, int(observed[-1]) + 1)
-        return replace(self, start=start, launched=launch > 0, length=len(record)), record
+        totals = self._totals(record, 0)
+        trimmed = replace(self, start=start, launched=launch > 0, length=len(record), totals=totals, finds_totals=False)
+        return trimmed, totals.apply(record, 0)
 
     def learn(self, record: Record) -> tuple["Cleaning", Record]:
         """Learn from a trimmed record, and return it as the models will see it."""
@@ -85,37 +91,29 @@ class Cleaning(Versioned):
     def read(self, request: Request) -> Cleaned:
         """Clean a request that has one origin, and nothing after it but the known columns."""
         request = replace(request, shift=request.shift - self.start)
-        known_launch = self.launched and 0 < -request.shift <= request.origin - self.FEWEST_LAUNCHED
+        known_launch = self.launched and 0 < -request.shift <= request.origin - self.spells.FEWEST_LAUNCHED
         request = request.since(-request.shift if known_launch else self._launch(request.history, request.origin))
-        history, shift = request.history, request.shift
+        original, shift, totals = request.history, request.shift, self._totals(request.history, request.shift)
+        history = totals.apply(original, shift)
         supports = self._supports(history, shift)
         history = _opened(_opened(history, self.supports or [], shift), supports, shift)
+        if totals.months is not None and self.infers:  # a rate is no whole number, but its total may be
+            supports = [supports[0]._changed(whole=not (original.values % 1 > 0).any())]
         if not self._mends(history):
             return Cleaned(replace(request, history=history), supports)
-        breaks, values = self._breaks(history, shift), history.values
-        ends_in_zeros = supports[0].floor.value == 0 and (values[-self.FEWEST_STOPPED :] == 0).all()
-        stopped = self.leading_zeros(values[::-1]) if ends_in_zeros else 0
+        breaks, can_stop = self._breaks(history, shift), supports[0].floor.value == 0
         shifted = breaks.last_shift > 0 and breaks.last_shift + shift >= self.length - 2
-        return Cleaned(replace(request, history=_mended(history, breaks)), supports, breaks, stopped, shifted)
+        hold = partial(self.spells.keep_at_zero, history=history.values, rng=request.rng) if can_stop else None
+        request = replace(request, history=_mended(history, breaks))
+        return Cleaned(request, supports, breaks, shifted, hold, totals, original.values)
 
-    def leading_zeros(self, values: np.ndarray) -> int:
-        """Return the first step after a run of leading zeros that later ones cannot explain, or 0 if there is none.
-
-        A record that is still mostly zero afterwards has just had a long dry spell.
-        """
-        observed = np.flatnonzero(~np.isnan(values))
-        zeros = values[observed] == 0
-        if not zeros[:1].any():
-            return 0
-        count = int(zeros.argmin())
-        later = zeros[count:]
-        spells = np.diff(np.flatnonzero(np.diff(later, prepend=False, append=False)))[::2]
-        chance = ((later.sum() + 1) / (len(later) + 2)) ** count
-        unlikely = chance < self.LAUNCH_BY_CHANCE and count > 2 * spells.max(initial=1)
-        return int(observed[count]) if unlikely and len(later) >= self.FEWEST_LAUNCHED and later.mean() < 2 / 3 else 0
+    def _totals(self, history: Record, shift: int) -> Totals:
+        return self.totals.learn(history, shift) if self.finds_totals else self.totals
 
     def _launch(self, record: Record, stop: int) -> int:
-        return self.leading_zeros(record.values[:stop]) if self.mends and len(record.having("target")) == 1 else 0
+        return (
+            self.spells.leading_zeros(record.values[:stop]) if self.mends and len(record.having("target")) == 1 else 0
+        )
 
     def _mends(self, record: Record) -> bool:
         return self.mends and not record.columns  # other columns may well explain a jump
@@ -139,7 +137,7 @@ class Cleaning(Versioned):
 
 
 def _has_opening_flag(history: Record) -> bool:
-    """Whether a known column says just when the series is zero. If so, it is for that to say, and not for the season."""
+    """Whether a known column says just when the series is zero, so that the season need not."""
     known, zero = history.table("known"), history.values == 0
     if not (known.size and zero.any()):
         return False

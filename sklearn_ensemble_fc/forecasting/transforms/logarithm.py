@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ...kernels.logarithm import KNEE, choose_offset, exponential, logarithm
 from .chain import ANY_STEP, Transform
@@ -51,3 +52,25 @@ class Logarithm(Transform):
         """Return the slope of `undo`."""
         inside = np.clip(exponential(values, self.limits, self.symmetric), *self.limits)
         return self.scale * (np.hypot(1, inside) if self.symmetric else inside)
+
+
+@dataclass(frozen=True)
+class Logit(Transform):
+    """The logarithm of the odds, for a share between two bounds. No value is nearer one than `margin`."""
+
+    low: float
+    high: float
+    margin: float
+
+    @classmethod
+    def learn(cls, values: np.ndarray, low: float, high: float) -> "Logit | None":
+        """Return None unless there are two bounds, and the values keep strictly between them."""
+        room = min(np.nanmin(values) - low, high - np.nanmax(values))
+        return cls(low, high, float(room) / 100) if np.isfinite(high - low) and room > 0 else None
+
+    def apply(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        inside = np.clip(values, self.low + self.margin, self.high - self.margin)
+        return np.log((inside - self.low) / (self.high - inside))
+
+    def undo(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        return self.low + (self.high - self.low) * expit(values)

@@ -62,7 +62,7 @@ class Regression:
             mean, root = np.linalg.solve(precision, gram[1 + used, 0]), np.linalg.cholesky(precision)
             noise = np.sqrt(max(gram[0, 0] - mean @ gram[1 + used, 0], 0) / max(len(self.table) - 2, 1))
             deviation = noise * np.linalg.solve(root.T, self.rng.standard_normal(len(used)))
-            own[:, used] = (mean + [deviation, -deviation]) * sizes[0] / sizes[1 + used]
+            own[:, used] = (mean + np.outer([1, -1], deviation)) * sizes[0] / sizes[1 + used]
         return Posterior(self.parameters, coefficients)
 
     def _sample_parameters(self, n_rounds: int, n_sets: int) -> None:
@@ -96,7 +96,7 @@ class Regression:
     def _sweep(self, gram: np.ndarray) -> np.ndarray:
         """Draw each term's variance in turn, given the others'."""
         variances, count, left = self.variances, len(self.table), self._left(gram)
-        for term, luck in zip(np.flatnonzero(self.varies), self.rng.random(len(variances))):
+        for term, luck in zip(np.flatnonzero(self.varies).tolist(), self.rng.random(len(variances))):
             if variances[term]:
                 variances[term] = 0
                 left = self._left(gram)

@@ -17,6 +17,7 @@ from ...base import BaseForecaster
 from ...request import Request
 from ...transforms.periods import choose_periods
 from ...transforms.seasonal_terms import SeasonalTerms
+from ...transforms.support import Tail
 from .bands import GROWTH, Band, Outlook, error_rows, extend_bands
 from .choices import Trials
 from .predictors import Design, Predictors
@@ -73,6 +74,8 @@ class RegressionForecaster(BaseForecaster):
     MOST_PARTS = 7  # a season of so few parts gets an indicator for each, since Monday need not resemble Sunday
     SHORT_HARMONICS, LONG_HARMONICS = 4, 2
 
+    tails_: tuple[Tail | None, ...] = ()
+
     def __init__(
         self,
         horizon: int,
@@ -114,6 +117,10 @@ class RegressionForecaster(BaseForecaster):
             self.designs_.append(design)
             self.bands_.append(extend_bands([], predictors, self.horizon_))
             errors.append(error_rows(self.bands_[-1], predictors, self.horizon_))
+        pairs = zip(self.designs_, trials.table.T)
+        self.tails_ = tuple(
+            None if own.drifts or own.curve.name == "linear" else _upper_tail(values) for own, values in pairs
+        )
         self.error_rows_ = normal_scores(np.stack(errors, axis=1))
 
     def column_gains(self) -> dict[Hashable, float]:
@@ -149,6 +156,8 @@ class RegressionForecaster(BaseForecaster):
             starts = np.broadcast_to(predictors.resumes[origins - 1, None], steps.shape)
             outlook = Outlook(self._bands_up_to(design, (steps - starts).max()), predictors, starts, steps)
             own[:] = design.curve.undo(outlook.at(own.swapaxes(1, 2))).swapaxes(1, 2)
+        for own, tail in zip(paths, self.tails_):
+            own[:] = own if tail is None else tail.draw_in(own, (-np.inf, np.inf))
         return paths
 
     def _trials(self) -> Trials:
@@ -168,3 +177,8 @@ class RegressionForecaster(BaseForecaster):
     def _one_band_more(self, design: Design, bands: list[Band]) -> list[Band]:
         trials = self._trials()
         return extend_bands(bands, Predictors(design, trials.table, trials.terms), math.ceil(GROWTH * bands[-1].stop))
+
+
+def _upper_tail(values: np.ndarray) -> Tail:
+    """Return what keeps members within reason of the record, though an error on a logarithm multiplies."""
+    return Tail(float(np.nanmin(values) + np.nanmax(values)) / 2, float(np.nanmax(values)), -1)
