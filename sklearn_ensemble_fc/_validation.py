@@ -21,13 +21,17 @@ MAX_MAGNITUDE = 1e100  # squares and their sums must stay inside float64
 def make_rng(*seeds: Seed) -> np.random.Generator:
     """Return a generator for the first seed that is not None, else one drawn from NumPy's global state."""
     seed = next((seed for seed in seeds if seed is not None), None)
+    check_seed(seed)
     if isinstance(seed, np.random.Generator):
         return seed
     if is_count(seed, 0):
         return np.random.default_rng(seed)
-    if seed is not None and not isinstance(seed, np.random.RandomState):
-        raise ValueError(f"random_state must be None, an integer from 0, a Generator or a RandomState; got {seed!r}.")
     return np.random.default_rng(check_random_state(seed).randint(2**31 - 1, size=4))
+
+
+def check_seed(seed: Any) -> None:
+    if not (seed is None or is_count(seed, 0) or isinstance(seed, np.random.Generator | np.random.RandomState)):
+        raise ValueError(f"random_state must be None, an integer from 0, a Generator or a RandomState; got {seed!r}.")
 
 
 def draw_seed(rng: np.random.Generator) -> int:
@@ -125,14 +129,27 @@ def check_ensemble_size(*shape: int) -> None:
 
 @contextmanager
 def all_or_nothing(estimator: Any) -> Iterator[None]:
-    """Put an estimator's attributes back if its fit fails or is interrupted, so that two fits never mix."""
-    before = dict(vars(estimator))
+    """Guard a fit. Its attributes are put back if it fails or is interrupted, so that two fits never mix.
+
+    A bad seed is refused first, though only a later draw would use it. While the fit lasts, NumPy's integers among
+    the parameters are Python's, which neither overflow nor wrap around below zero.
+    """
+    state, before = vars(estimator), dict(vars(estimator))
+    check_seed(state.get("random_state"))
+    narrow = {name: value for name, value in state.items() if isinstance(value, np.integer) and name[-1] != "_"}
+    state.update({name: int(value) for name, value in narrow.items()})
     try:
         yield
     except BaseException:
-        vars(estimator).clear()
-        vars(estimator).update(before)
+        state.clear()
+        state.update(before)
         raise
+    state.update(narrow)
+
+
+def plain(value: Any) -> Any:
+    """Return one of NumPy's integers as Python's, and anything else as it is."""
+    return int(value) if isinstance(value, np.integer) else value
 
 
 def working_bytes() -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._validation import Seed, check_choice, check_count, check_number, working_bytes
+from .._validation import Seed, check_choice, check_count, check_number, plain, working_bytes
 from ..kernels.blocks import blocks, one_blas_thread
 from ..kernels.local.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
 from ..series.layout import RowLayout, check_layout
@@ -161,7 +161,7 @@ class AnalogForecaster(EnsembleRegressor):
     @property
     def _n_candidates(self) -> int:
         """How many neighbours are sure to hold enough analogs, since each rules out those within its separation."""
-        return min(len(self.states_), (self.n_analogs_ - 1) * (2 * self.min_separation - 1) + 1)
+        return min(len(self.states_), (self.n_analogs_ - 1) * (2 * int(self.min_separation) - 1) + 1)
 
     def _search(self, slot: tuple[float, ...]) -> tuple[NeighborSearch, np.ndarray]:
         """Return a search among the training rows that are in season, and which rows those are."""
@@ -175,14 +175,14 @@ class AnalogForecaster(EnsembleRegressor):
 
     def _nearest(self, states: np.ndarray, slot: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
         search, in_season = self._cached(slot, lambda: self._search(slot))
-        memory, workers = working_bytes(), effective_n_jobs(self.n_jobs) if len(states) > 1000 else 1
+        memory, workers = working_bytes(), effective_n_jobs(plain(self.n_jobs)) if len(states) > 1000 else 1
         if self.min_separation == 1:
             distances, found = search.query(states, self.n_analogs_, memory, workers)
             return distances, in_season[found] if slot else found
         distances, rows = np.empty((len(states), self.n_analogs_)), np.empty((len(states), self.n_analogs_), np.intp)
         for block in blocks(len(states), 32 * self._n_candidates, memory):
             near, found = search.query(states[block], self._n_candidates, memory, workers)
-            places = keep_apart(in_season[found], self.n_analogs_, self.min_separation)
+            places = keep_apart(in_season[found], self.n_analogs_, int(self.min_separation))
             if (places < 0).any():
                 raise self._too_few_rows(len(self.states_))
             distances[block] = np.take_along_axis(near, places, axis=1)

@@ -120,7 +120,8 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
         members : ndarray of shape (rows, n_members), or (rows, n_members, horizon) for a 2-D `y`
         """
         X = self._check_rows(X)
-        check_ensemble_size(len(X), check_count(n_members, "n_members"), *self.target_shape_)
+        n_members = check_count(n_members, "n_members")
+        check_ensemble_size(len(X), n_members, *self.target_shape_)
         members = np.empty((len(X), n_members, *self.target_shape_))
         with one_blas_thread():
             draw = self._sampler(n_members, make_rng(random_state, self.random_state))

@@ -93,7 +93,8 @@ class GaussianConditionalPredictor(JointNormal):
         size, mean = len(covariance), np.array(mean, dtype=float)
         if mean.shape not in ((), (size,)) or not np.isfinite(mean).all():
             raise ValueError(f"mean must be one finite number or {size} of them; got {mean!r}.")
-        if check_count(n_features, "n_features") >= size:
+        n_features = check_count(n_features, "n_features")
+        if n_features >= size:
             raise ValueError(f"n_features={n_features} leaves nothing to predict among {size} values.")
         model = cls()
         model._clear_cache()

@@ -16,7 +16,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._scorers import gcv_scorer
-from .._validation import check_count
+from .._validation import check_count, plain
 from ..kernels.local.grouping import sharing_weights
 from ..kernels.local.monomials import count_terms
 from ..series.layout import RowLayout, embedding_columns
@@ -43,6 +43,11 @@ FEWEST_ADDED, MOST_ADDED, LEAST_GAIN = 2, 6, 0.01
 # Roughly what a fit takes, and each pair of a query and a row in it; and the shortest sweep that repays workers.
 FIT_SECONDS, PAIR_SECONDS, WORKERS_PAY_SECONDS = 2e-3, 5e-9, 5.0
 ROWS_PER_NEIGHBOR = 5  # that a query is measured against, in a long record
+
+
+def listed(values: Any) -> list[Any]:
+    """Return one value, or several, as a list."""
+    return [plain(value) for value in (values if isinstance(values, Iterable) else [values])]
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,7 @@ class Grid:
             raise ValueError(f"theta={self.asked['theta']!r} needs kernel='exponential'; got {self.kernel!r}.")
         del automatic["span" if s_map else "theta"]
         asked = {name: values if self._is_auto(name) else self.asked[name] for name, values in automatic.items()}
-        return {name: list(values) if isinstance(values, Iterable) else [values] for name, values in asked.items()}
+        return {name: listed(values) for name, values in asked.items()}
 
     def rough(self, view: View) -> "Grid":
         """Return a few cheap settings, enough to tell which variables help. The longest state sees late effects."""

@@ -183,7 +183,7 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
     @property
     def _embedding(self) -> Embedding:
         # More threads than cores only take turns.
-        workers = 1 if self.n_jobs is None else min(effective_n_jobs(self.n_jobs), cpu_count())
+        workers = 1 if self.n_jobs is None else min(effective_n_jobs(int(self.n_jobs)), cpu_count())
         return Embedding(
             self.window_length_, self.kind, self.centering, self.rotation, self.solver, workers, self.seed_
         )
@@ -286,7 +286,7 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         The result is an array, or with `as_series` a pandas Series on the dates that follow. It is one path, from the
         smoothed signal and with no guard against growing roots: for a forecast, see `SSAForecaster`.
         """
-        check_count(horizon, "horizon")
+        horizon = check_count(horizon, "horizon")
         check_choice(method, "method", ("recurrent", "vector"))
         check_choice(base, "base", ("reconstructed", "original"))
         record, model = self._for_series(series)

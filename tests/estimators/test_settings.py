@@ -1,0 +1,61 @@
+"""How the estimators take their settings, and what they say to a first guess."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc import GaussianConditionalPredictor as Gaussian
+
+SERIES = fc.datasets.load_nino12()
+X, Y = fc.make_windows(SERIES, 8)
+REGRESSORS = [fc.AnalogForecaster, Gaussian, fc.LocalPolyRegressor, fc.LocalPolyEnsemble]
+
+# Each uses the integer type that it is given, with values whose sums or products pass 127.
+WITH_INTEGERS = {
+    "analogs": lambda i: fc.AnalogForecaster(i(4), dimension=i(3), delay=i(2), min_separation=i(70), n_jobs=i(1)),
+    "gaussian": lambda i: Gaussian(i(3), i(2), random_state=i(1)),
+    "polynomial": lambda i: fc.LocalPolyRegressor(i(3), i(2), degree=i(2), gcv_rows=i(99), max_neighbors=i(120)),
+    "suite": lambda i: fc.LocalPolyEnsemble(np.array([2, 3], i), [i(2)], 0.5, i(1), gcv_rows=i(99), max_models=i(2)),
+    "moments": lambda i: Gaussian.from_moments(0, np.eye(300) + 1, i(8)),
+}
+
+
+@pytest.mark.parametrize("integer", [np.int8, np.uint8, np.uint64])
+class TestNumpyIntegers:
+    @pytest.mark.parametrize("make", WITH_INTEGERS.values(), ids=WITH_INTEGERS)
+    def test_in_regressors(self, make, integer):
+        def members(i):
+            model = make(i)
+            return (model if hasattr(model, "coef_") else model.fit(X, Y)).predict_ensemble(X[:3], i(120), i(0))
+
+        assert_array_equal(members(integer), members(int))
+
+    def test_in_ssa(self, integer):
+        def future(i):
+            return fc.SSADecomposer(i(120), i(5), n_jobs=i(1)).fit([SERIES]).extrapolate(SERIES, i(120), "vector")
+
+        assert_array_equal(future(integer), future(int))
+
+    def test_in_a_forecaster(self, integer):
+        def members(i):
+            model = fc.SeriesForecaster(Gaussian(), i(120), block=i(12), period=i(12), random_state=i(0))
+            return model.fit(SERIES).forecast(3, n_members=5).members
+
+        assert_array_equal(members(integer), members(int))
+
+    def test_the_parameters_stay_as_they_were_given(self, integer):
+        assert type(Gaussian(delay=integer(2)).fit(X, Y).delay) is integer
+
+
+@pytest.mark.parametrize("seed", [-1, 0.5, "0", True])
+@pytest.mark.parametrize("kind", [*REGRESSORS, fc.SSADecomposer, fc.DettingerResampler])
+def test_a_bad_seed_is_refused_by_fit(kind, seed):
+    with pytest.raises(ValueError, match="random_state"):
+        kind(random_state=seed).fit(X, Y)
+
+
+def test_checking_a_seed_draws_nothing_from_it():
+    seed = np.random.RandomState(0)
+    Gaussian(random_state=seed).fit(X, Y)
+    assert seed.rand() == np.random.RandomState(0).rand()
