@@ -24,8 +24,13 @@ Draw: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def prepare_rows(X: Any, remedy: str) -> Any:
     """Refuse a 1-D series where rows are expected, and show masked values as NaN, which validation would not see."""
     shape = getattr(X, "shape", None)
-    if (shape is not None and len(shape) == 1) or (isinstance(X, list | tuple) and X and np.isscalar(X[0])):
-        raise ValueError(f"Expected a 2-D X, with a stretch of time in each row; got a 1-D series. {remedy}")
+    if (
+        np.isscalar(X)
+        or (shape is not None and len(shape) == 1)
+        or (isinstance(X, list | tuple) and X and np.isscalar(X[0]))
+    ):
+        got = repr(X) if np.isscalar(X) else "a 1-D series"
+        raise ValueError(f"Expected a 2-D X, with a stretch of time in each row; got {got}. {remedy}")
     return unmask(X)
 
 
@@ -76,7 +81,7 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         """Return the function that draws members. An iterated forecast calls it once a step."""
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from windows `X` (rows, window) and what followed them, `y` (rows,) or (rows, horizon)."""
         with all_or_nothing(self), one_blas_thread():
             self._fit(*self._start_fit(X, y))
@@ -84,7 +89,10 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
 
     def _start_fit(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """Validate the training rows, note their shape and forget the last fit. Return X, and y as a table."""
-        X = prepare_rows(X, "Use make_windows(series, window) to get X and y, or wrap the model in SeriesForecaster.")
+        remedy = f"Get X and y from make_windows(series, window), or forecast with {self._forecasting_call}."
+        X = prepare_rows(X, remedy)
+        if y is None:
+            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None. {remedy}")
         if is_clean(X, 2) and is_clean(y, 1, 2) and len(X) == len(y) > 1:
             validate_data(self, X, y, skip_check_array=True)
         else:
@@ -132,12 +140,17 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
         return members
 
     @property
+    def _forecasting_call(self) -> str:
+        return f"SeriesForecaster({type(self).__name__}(), window=12).fit(series).forecast(horizon)"
+
+    @property
     def _rules(self) -> dict[str, Any]:
         return {"dtype": np.float64, "ensure_all_finite": "allow-nan" if get_tags(self).input_tags.allow_nan else True}
 
     def _check_rows(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, unmask(X), reset=False, skip_check_array=is_clean(X, 2), **self._rules)
+        X = prepare_rows(X, f"Reshape your data to [window] for one row, or forecast with {self._forecasting_call}.")
+        X = validate_data(self, X, reset=False, skip_check_array=is_clean(X, 2), **self._rules)
         check_magnitude(X, "X")
         return X
 

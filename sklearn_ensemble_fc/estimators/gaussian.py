@@ -116,7 +116,7 @@ class GaussianConditionalPredictor(JointNormal):
             raise ValueError(f"correlation must start with 1, for lag 0, and lie within -1 and 1; got {correlation!r}.")
         return cls.from_moments(mean, std**2 * toeplitz(np.append(table, np.zeros(size))[:size]), n_lags)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from windows `X` (rows, window) and what followed them, `y` (rows,) or (rows, horizon).
 
         A `sample_weight` of 2 counts a row twice. Weights that are all small count only in proportion to each other.

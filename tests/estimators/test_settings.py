@@ -59,3 +59,33 @@ def test_checking_a_seed_draws_nothing_from_it():
     seed = np.random.RandomState(0)
     Gaussian(random_state=seed).fit(X, Y)
     assert seed.rand() == np.random.RandomState(0).rand()
+
+
+@pytest.mark.parametrize("kind", REGRESSORS)
+@pytest.mark.parametrize(
+    "guess",
+    [
+        lambda model: model.fit(SERIES),
+        lambda model: model.fit(list(SERIES)),
+        lambda model: model.fit(SERIES[:, None]),
+        lambda model: model.fit(X[:20], Y[:20]).predict(12),
+        lambda model: model.fit(X[:20], Y[:20]).predict_ensemble(SERIES),
+    ],
+)
+def test_a_first_guess_at_a_regressor_is_shown_the_right_call(kind, guess):
+    with pytest.raises(ValueError, match=rf"SeriesForecaster\({kind.__name__}\(\), window=12\).fit\(series\)"):
+        guess(kind())
+
+
+@pytest.mark.parametrize(
+    "guess",
+    [
+        lambda model: model.fit(SERIES),
+        lambda model: model.fit_transform(SERIES[:, None]),
+        lambda model: model.set_params(window_length=24).fit(SERIES[:, None]),
+        lambda model: model.fit(X).transform(SERIES),
+    ],
+)
+def test_a_first_guess_at_ssa_is_shown_the_right_call(guess):
+    with pytest.raises(ValueError, match=r"decompose\(series\)"):
+        guess(fc.SSADecomposer())

@@ -38,6 +38,9 @@ from .groups import read_groups
 
 MATRIX_ENTRIES = 2**17  # up to this size, the whole transform is kept as one matrix
 GROUPING_ROWS = 50
+FOR_ONE_SERIES = (
+    "For one series use SSADecomposer().fit_decompose(series); to forecast, see make_windows and SeriesForecaster."
+)
 
 
 class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -142,7 +145,7 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         check_choice(self.shared_basis, "shared_basis", (True, False))
         check_choice(self.solver, "solver", SOLVERS)
         check_n_components(self.n_components)
-        X = prepare_rows(X, "For one series use fit_decompose; to forecast, see make_windows and SeriesForecaster.")
+        X = prepare_rows(X, FOR_ONE_SERIES)
         with all_or_nothing(self), one_blas_thread():
             for name in [name for name in vars(self) if name.endswith("_")]:  # a fit of channels sets fewer
                 delattr(self, name)
@@ -191,9 +194,10 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
     def _choose_window(self, n_times: int) -> int:
         window = max(2, (n_times + 1) // 2) if self.window_length is None else self.window_length
         if check_count(window, "window_length", 2) > n_times:
+            remedy = "Use a shorter window_length." if n_times > 1 else f"Time runs along each row. {FOR_ONE_SERIES}"
             raise ValueError(
                 f"window_length={window} needs at least {window} values in a series or row; got {n_times} "
-                f"(n_features={n_times}). Use a shorter window_length."
+                f"(n_features={n_times}). {remedy}"
             )
         return int(window)
 
@@ -215,6 +219,7 @@ class SSADecomposer(Versioned, OneToOneFeatureMixin, TransformerMixin, BaseEstim
     def transform(self, X: Any) -> np.ndarray:
         """Return each row's signal, (rows, n_times), or its groups side by side, (rows, n_groups * n_times)."""
         check_is_fitted(self, "channels_")
+        X = prepare_rows(X, "Reshape your data to [window] for one row, or use decompose(series).")
         X = self._check_rows(X, reset=False)
         if self.channels_ is not None:
             return self.channels_.transform(X)
