@@ -18,6 +18,8 @@ from .base import check_same_units
 from .joint_normal import ROUNDING, JointNormal
 
 SEASONAL_TRUST = 0.3  # a coefficient's seasonal swing is expected to be this share of the coefficient's size
+# Of the largest weight. Lighter rows would still set the coefficient of a column that varies nowhere else.
+NEGLIGIBLE_WEIGHT = 1e-10
 
 
 class GaussianConditionalPredictor(JointNormal):
@@ -128,11 +130,12 @@ class GaussianConditionalPredictor(JointNormal):
 
     def _fit(self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray | None = None) -> None:
         self.layout_ = check_layout(self.layout, X.shape[1])
-        self._check_params(X, Y)
+        self._check_params(X)
         self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
         X, Y, weights = self._usable_rows(X, Y, weights)
         self.n_samples_fit_ = len(X) if weights is None else float(weights.sum())
         if self.covariance == "toeplitz":
+            check_same_units(X[:, -1], Y[:, 0], "covariance='toeplitz'")
             self.mean_, self.covariance_ = self._stationary_moments(X, Y, weights)
         else:
             if self.layout_.n_seasons:
@@ -147,22 +150,20 @@ class GaussianConditionalPredictor(JointNormal):
         correlation, spare = 0.0, max(self._spare_rows(self._given()), 1)
         if self.shrinkage_ or self.layout_.n_seasons:  # shrinkage leaves some of the series' memory in the errors
             errors = Y - self._predict(X)
-            correlation = persistence(errors[:, 0]) if self.shrinkage_ else 0.0
+            correlation = persistence(errors[:, 0], weights) if self.shrinkage_ else 0.0
         if self.layout_.n_seasons:
             weights = np.ones(len(X)) if weights is None else weights
             self.log_variance_ = fit_log_variance(errors, X[:, self.layout_.phase], weights)
         self.widening_ = widening(self.n_samples_fit_ or 0, spare, max(spare, 3), correlation)
 
-    def _check_params(self, X: np.ndarray, Y: np.ndarray) -> None:
+    def _check_params(self, X: np.ndarray) -> None:
         check_choice(self.covariance, "covariance", ("empirical", "toeplitz"))
         if isinstance(self.shrinkage, str):
             check_choice(self.shrinkage, "shrinkage", ("auto", "by_variable"))
         else:
             check_number(self.shrinkage, "shrinkage", 0, 1)
-        if self.covariance == "toeplitz":
-            if self.layout_.window < X.shape[1]:
-                raise ValueError("covariance='toeplitz' is for one series with no phase. Use covariance='empirical'.")
-            check_same_units(X[:, -1], Y[:, 0], "covariance='toeplitz'")
+        if self.covariance == "toeplitz" and self.layout_.window < X.shape[1]:
+            raise ValueError("covariance='toeplitz' is for one series with no phase. Use covariance='empirical'.")
 
     def _usable_rows(
         self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray | None
@@ -171,7 +172,8 @@ class GaussianConditionalPredictor(JointNormal):
         gaps = np.isnan(X)
         used = slice(self.columns_[0], None) if self.covariance == "toeplitz" else self.columns_
         usable = ~(gaps[:, used].any(axis=1) | gaps[:, self.layout_.phase].any(axis=1))
-        usable &= True if weights is None else weights > 0
+        if weights is not None:
+            usable &= weights > NEGLIGIBLE_WEIGHT * weights.max(where=usable, initial=0)
         if usable.sum() < 2:
             kind = "free of NaN" if weights is None else "free of NaN and have a weight"
             raise ValueError(f"Only {usable.sum()} of {len(X)} rows are {kind}, and at least 2 are needed.")
