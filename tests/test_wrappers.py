@@ -120,10 +120,19 @@ class TestFrozen:
 
 @pytest.mark.parametrize("wrap", [scaled, retargeted])
 @pytest.mark.parametrize("model", [fc.AnalogForecaster(anchor="mean"), Gaussian(covariance="toeplitz")])
-def test_a_model_that_needs_x_and_y_in_the_same_units_says_so(model, wrap):
+@pytest.mark.parametrize(
+    "rows", [slice(None), slice(None, None, 5), np.random.default_rng(0).permutation(len(Y))[:200]]
+)
+def test_a_model_that_needs_x_and_y_in_the_same_units_says_so(model, wrap, rows):
     with pytest.warns(UserWarning, match="same units"):
-        wrap(model).fit(X, Y)
-    make_pipeline(fc.SSADecomposer(2, 1), model).fit(X, Y)  # a filter keeps the units
+        wrap(model).fit(X[rows], Y[rows])
+    make_pipeline(fc.SSADecomposer(2, 1), model).fit(X[rows], Y[rows])  # a filter keeps the units
+
+
+def test_neither_a_last_spike_nor_a_strong_filter_is_taken_for_a_scaler():
+    model, noise = fc.AnalogForecaster(anchor="last"), np.random.default_rng(0).normal(size=300)
+    model.fit(*fc.make_windows(np.append(SUN, 1e4), 4))
+    make_pipeline(fc.SSADecomposer(10, 1), model).fit(*fc.make_windows(noise + 5, 20))
 
 
 class TestSplitters:

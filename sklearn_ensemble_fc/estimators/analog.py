@@ -107,7 +107,7 @@ class AnalogForecaster(EnsembleRegressor):
         self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
         self.scales_ = self.layout_.scales(X)[self.columns_]
         if self.anchor is not None:
-            check_same_units(X[:, self.layout_.window - 1], Y[:, 0], f"anchor={self.anchor!r}")
+            check_same_units(X[:, : self.layout_.window], Y[:, 0], f"anchor={self.anchor!r}")
         self.states_, levels = self._states(X, Y.shape[1])
         self.targets_, self.phases_ = Y - levels, self._phases(X)
         self.resolution_ = resolution_of(X[:, self.columns_] / self.scales_)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -47,21 +48,34 @@ def is_clean(values: Any, *ndims: int) -> bool:
     return bool(is_array and values.size and np.isfinite(values).all())
 
 
-def check_same_units(last: np.ndarray, following: np.ndarray, option: str) -> None:
-    """Warn if `following` continues the series that ends in `last`, but only one of the two has been transformed."""
-    if len(last) <= FEWEST_TO_COMPARE or np.isnan(last).any():
+def check_same_units(windows: np.ndarray, following: np.ndarray, option: str) -> None:
+    """Warn if `following` continues the `windows` of a series, but only one of the two has been transformed.
+
+    The rows may come in any order.
+    """
+    last = windows[:, -1]
+    if len(last) <= FEWEST_TO_COMPARE:
         return
-    # In the windows of a series, what follows one row is the last value of the next.
-    last, following = last[1:], following[:-1]
     low, high = sorted([last.std(), following.std()])
-    alike = high < 1.5 * low and abs(last.mean() - following.mean()) < high
-    if not alike and np.mean(np.sign(np.diff(last)) * np.sign(np.diff(following))) > 0.5:
+    if high <= 1.5 * low and abs(last.mean() - following.mean()) <= high:
+        return
+    # One extreme value can part the two. But what follows one window is then still the last value of another.
+    if np.isin(np.unique(following), last).mean() > 0.4:
+        return
+    if windows.shape[1] == 1 or _continues(windows[:, -2], last, following):
         warn(
             f"{option} needs X and y in the same units, but the last column of X has mean {last.mean():.3g} and "
             f"deviation {last.std():.3g}, and y {following.mean():.3g} and {following.std():.3g}. Remove the scaler "
             "or target transformer around it; to take logarithms of both, use SeriesForecaster(log=True).",
             stacklevel=4,
         )
+
+
+def _continues(*columns: np.ndarray) -> bool:
+    """Whether the third column follows the second as that follows the first. A filter would smooth only the windows."""
+    ranks = rankdata(columns, axis=1) - (len(columns[0]) + 1) / 2
+    ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-9)
+    return bool(abs(ranks[1] @ (ranks[0] - ranks[2])) < 3 / np.sqrt(len(columns[0])))
 
 
 class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):

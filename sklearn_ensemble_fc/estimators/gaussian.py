@@ -135,7 +135,7 @@ class GaussianConditionalPredictor(JointNormal):
         X, Y, weights = self._usable_rows(X, Y, weights)
         self.n_samples_fit_ = len(X) if weights is None else float(weights.sum())
         if self.covariance == "toeplitz":
-            check_same_units(X[:, -1], Y[:, 0], "covariance='toeplitz'")
+            check_same_units(X[:, self.columns_[0] :], Y[:, 0], "covariance='toeplitz'")
             self.mean_, self.covariance_ = self._stationary_moments(X, Y, weights)
         else:
             if self.layout_.n_seasons:
