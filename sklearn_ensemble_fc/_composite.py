@@ -1,6 +1,6 @@
 """Reaching the model inside Pipelines, searches, target transformers and frozen estimators, in any nesting."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,10 +44,16 @@ class Unwrapped:
         return X
 
     def restore(self, values: np.ndarray) -> np.ndarray:
-        """Bring the model's values, (..., outputs), back to the units of `y`."""
+        """Bring the model's values, (..., outputs), back to the units and the columns of `y`."""
         for transformer in self.target_transformers:
-            values = np.reshape(transformer.inverse_transform(values.reshape(-1, values.shape[-1])), values.shape)
+            values = _on_last_axis(transformer.inverse_transform, values)
         return values
+
+    def round_trip(self, outcomes: np.ndarray) -> np.ndarray:
+        """Return what the target transformers leave of outcomes (rows, columns), in the units of `y`."""
+        for transformer in self.target_transformers[::-1]:
+            outcomes = _on_last_axis(transformer.transform, outcomes)
+        return self.restore(outcomes)
 
     def members(self, X: Any, n_members: int, random_state: Seed) -> np.ndarray:
         """Return the members, in the units of `y`, for rows that have been transformed."""
@@ -57,10 +63,15 @@ class Unwrapped:
                 f"{type(self.model).__name__}.predict_ensemble gave the shape {members.shape} for {np.shape(X)[0]} "
                 f"row(s) and {n_members} member(s). It must be (rows, n_members) or (rows, n_members, horizon)."
             )
-        members = self.restore(np.atleast_3d(members)).reshape(members.shape)
+        restored = self.restore(np.atleast_3d(members))
+        members = restored[..., 0] if restored.shape[2] == 1 and members.shape[2:] != (1,) else restored
         if self.target_transformers and not np.isfinite(members).all():
             raise ValueError("Some members lie outside the range that the target's transformation can undo.")
         return members
+
+
+def _on_last_axis(function: Callable[[np.ndarray], Any], values: np.ndarray) -> np.ndarray:
+    return np.asarray(function(values.reshape(-1, values.shape[-1]))).reshape(*values.shape[:-1], -1)
 
 
 def _layers(estimator: Any) -> Iterator[Any]:

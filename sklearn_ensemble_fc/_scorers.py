@@ -24,7 +24,7 @@ def crps_scorer(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
             raise ValueError("A forecaster's score takes no sample_weight.")
         return float(inner.model.score(inner.transform(X), y))
     X = require_ensemble(inner, "crps_scorer").transform(X)
-    outcomes, rng = _read_outcomes(y, np.shape(X)[0]), make_rng(0)
+    outcomes, rng = _read_outcomes(y, np.shape(X)[0], "crps_scorer"), make_rng(0)
     rows, scores = X.iloc if hasattr(X, "iloc") else X, np.empty(len(outcomes))
     # Draws follow the blocks, so these must not change with the memory setting.
     for block in blocks(len(outcomes), SCORER_MEMBERS * outcomes[0].nbytes, LARGEST_BLOCK):
@@ -37,10 +37,10 @@ def crps_scorer(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
     return -float(np.average(scores, weights=check_weights(sample_weight, len(scores))))
 
 
-def _read_outcomes(y: Any, n_rows: int) -> np.ndarray:
+def _read_outcomes(y: Any, n_rows: int, caller: str) -> np.ndarray:
     outcomes: np.ndarray = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
     if outcomes.ndim not in (1, 2) or len(outcomes) != n_rows or not outcomes.size:
-        raise ValueError(f"crps_scorer needs y, with what followed each of {n_rows} rows; got shape {outcomes.shape}.")
+        raise ValueError(f"{caller} needs y, with what followed each of {n_rows} rows; got shape {outcomes.shape}.")
     if not np.isfinite(outcomes).all():
         row = np.argwhere(~np.isfinite(outcomes))[0, 0]
         raise ValueError(f"y holds NaN or infinity in row {row}. Leave such rows out before scoring.")
@@ -50,8 +50,8 @@ def _read_outcomes(y: Any, n_rows: int) -> np.ndarray:
 def gcv_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
     """Score by minus the generalized cross-validation error of the fit, for ``scoring=``.
 
-    GCV is found while fitting, so search with one split that trains on all rows. `y` plays no part. `X` serves only
-    under a `TransformedTargetRegressor`, to bring the error back to the units of `y`.
+    GCV is found while fitting, so search with one split that trains on all rows. `X` and `y` serve only
+    under a `TransformedTargetRegressor`, to bring the error back to the units and the columns of `y`.
     """
     inner = Unwrapped.of(estimator)
     if not hasattr(inner.model, "gcv_"):
@@ -61,5 +61,16 @@ def gcv_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
         return -float(inner.model.gcv_)
     if X is None:
         raise ValueError("Under a TransformedTargetRegressor, gcv_scorer needs X to bring the error back to y's units.")
-    centres, half = inner.model.predict(inner.transform(X)).reshape(len(X), -1), np.sqrt(inner.model.gcv_) / 2
-    return -float(np.mean((inner.restore(centres + half) - inner.restore(centres - half)) ** 2))
+    return -_restored_gcv(inner, inner.transform(X), y)
+
+
+def _restored_gcv(inner: Unwrapped, X: Any, y: Any) -> float:
+    """Bring each output's errors back through the target transformers, and add what these drop from `y`."""
+    rows, errors = inner.model._gcv_errors()
+    centres = np.reshape(inner.model.predict(X), (np.shape(X)[0], -1))[rows % np.shape(X)[0]]
+    restored = inner.restore(centres + errors / 2) - inner.restore(centres - errors / 2)
+    gcv = np.mean(restored**2)
+    if restored.shape[1] > errors.shape[1]:
+        outcomes = _read_outcomes(y, np.shape(X)[0], "Under a transformer that drops columns, gcv_scorer")
+        gcv += np.mean((outcomes - inner.round_trip(outcomes)) ** 2)
+    return float(gcv)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
@@ -65,6 +66,32 @@ def test_target_transformers_are_undone_from_the_inside_out(horizon):
     model = TransformedTargetRegressor(retargeted(fc.AnalogForecaster()), func=np.log1p, inverse_func=np.expm1)
     expected = fc.AnalogForecaster().fit(X, y).predict_ensemble(X[:3], 20, 0)
     assert_allclose(predict_ensemble(model.fit(X, y), X[:3], 20, 0), expected, atol=1e-9)
+
+
+RESHAPING = {
+    "scaled": (StandardScaler(), 4),
+    "two components": (PCA(2), 4),
+    "one component": (PCA(1), 4),
+    "a column added": (FunctionTransformer(lambda y: y * [1, 2], lambda y: y[:, :1]), 1),
+}
+
+
+@pytest.mark.parametrize(("transformer", "horizon"), RESHAPING.values(), ids=RESHAPING)
+class TestTransformersThatChangeTheColumns:
+    def test_members_and_scores(self, transformer, horizon):
+        X, y = fc.make_windows(SUN, 4, horizon)
+        model = TransformedTargetRegressor(Gaussian(), transformer=transformer, check_inverse=False).fit(X, y)
+        assert_allclose(predict_ensemble(model, X[:2], 4000, 0).mean(axis=1), model.predict(X[:2]), atol=2)
+        assert -30 < crps_scorer(model, X, y) < -5
+        forecast = SeriesForecaster(model, 4, block=horizon, random_state=0).fit(SUN).forecast(horizon, n_members=4000)
+        assert_allclose(forecast.mean(), model.predict([SUN[-4:]]).ravel(), atol=2)
+
+    @pytest.mark.parametrize("regressor", [fc.LocalPolyRegressor(span=1), fc.LocalPolyEnsemble(4, 1, 1, 1)])
+    def test_gcv_is_near_the_squared_error(self, transformer, horizon, regressor):
+        X, y = fc.make_windows(SUN, 4, horizon)
+        y = y * 3.0 ** -np.arange(horizon)
+        model = TransformedTargetRegressor(regressor, transformer=transformer, check_inverse=False).fit(X, y)
+        assert 1 < -gcv_scorer(model, X, y) / np.mean((y - model.predict(X)) ** 2) < 1.1
 
 
 class Fixed(Ridge):

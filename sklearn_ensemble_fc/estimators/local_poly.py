@@ -239,6 +239,11 @@ class LocalPolyRegressor(EnsembleRegressor):
         self.effective_dof_ = float(self.n_rows_used_ * (1 - kept.mean()))
         self.residuals_ = self._like_y(left_out)
 
+    def _gcv_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return some training rows, and errors (rows, outputs) on them whose mean square is the GCV."""
+        errors = self.residuals_.reshape(len(self.residual_rows_), -1)
+        return self.residual_rows_, errors * np.sqrt(self.gcv_ / (self._mean_square(errors) or 1.0))
+
     def _mean_square(self, outputs: np.ndarray) -> float:
         return float(np.mean((outputs[:, : len(self.target_scales_)] / self.target_scales_) ** 2))
 

@@ -143,6 +143,9 @@ class LocalPolyEnsemble(EnsembleRegressor):
         # check_cv keeps a generator's splits, which a second search needs.
         return check_cv(TimeSeriesSplit() if self.cv is None else self.cv), self.scoring or "neg_mean_squared_error"
 
+    def _gcv_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.estimators_[0]._gcv_errors()
+
     def _predict(self, X: np.ndarray) -> np.ndarray:
         first, *others = (model._predict(X) for model in self.estimators_)
         return first + sum(other - first for other in others) / len(self.estimators_)
