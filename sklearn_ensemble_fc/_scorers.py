@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._composite import Unwrapped, require_ensemble
+from ._routing import takes_weights
 from ._validation import check_weights, make_rng
 from .kernels.blocks import LARGEST_BLOCK, blocks
 from .kernels.scores import crps_values
@@ -12,11 +13,13 @@ from .kernels.scores import crps_values
 SCORER_MEMBERS = 200
 
 
+@takes_weights
 def crps_scorer(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
     """Score by minus the CRPS, for ``scoring=``. It reaches through Pipelines, searches and other wrappers.
 
     It draws 200 members from a fixed seed, so that candidates meet the same random numbers, and takes the fair CRPS.
-    A forecaster is given its own `score`.
+    A forecaster is given its own `score`. Under metadata routing, pass
+    ``scoring=crps_scorer.set_score_request(sample_weight=True)`` to weigh the rows.
     """
     inner = Unwrapped.of(estimator)
     if hasattr(inner.model, "forecast"):
