@@ -84,7 +84,7 @@ def _layers(estimator: Any) -> Iterator[Any]:
     elif isinstance(estimator, TransformedTargetRegressor):
         check_is_fitted(estimator)
         yield from _layers(estimator.regressor_)
-    elif hasattr(estimator, "best_estimator_"):
+    elif _has_winner(estimator):
         yield from _layers(estimator.best_estimator_)
     elif is_search(estimator):
         check_is_fitted(estimator)
@@ -93,6 +93,11 @@ def _layers(estimator: Any) -> Iterator[Any]:
 
 def is_search(estimator: Any) -> bool:
     return all(hasattr(estimator, name) for name in ("estimator", "refit", "cv"))
+
+
+def _has_winner(estimator: Any) -> bool:
+    """Whether it forecasts with its best model alone. A suite also has a best one, but draws from all."""
+    return hasattr(estimator, "best_estimator_") and not hasattr(estimator, "predict_ensemble")
 
 
 def _is_skipped(step: Any) -> bool:
@@ -108,7 +113,7 @@ def refittable(fitted: Any) -> Any:
         return clone(fitted).set_params(**{name: refittable(last)})
     if isinstance(fitted, TransformedTargetRegressor):
         return clone(fitted).set_params(regressor=refittable(fitted.regressor_))
-    return refittable(fitted.best_estimator_) if hasattr(fitted, "best_estimator_") else clone(fitted)
+    return refittable(fitted.best_estimator_) if _has_winner(fitted) else clone(fitted)
 
 
 def sharing_rows(estimator: Any) -> Iterator[Any]:

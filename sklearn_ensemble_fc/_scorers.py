@@ -1,10 +1,13 @@
 """Scorers for scikit-learn's searches, which reach through its wrappers. Users import them from `metrics`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.model_selection import BaseCrossValidator
 
 from ._composite import Unwrapped, require_ensemble
+from ._notices import warn
 from ._routing import takes_weights
 from ._validation import check_weights, make_rng
 from .kernels.blocks import LARGEST_BLOCK, blocks
@@ -53,18 +56,48 @@ def _read_outcomes(y: Any, n_rows: int, caller: str) -> np.ndarray:
 def gcv_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
     """Score by minus the generalized cross-validation error of the fit, for ``scoring=``.
 
-    GCV is found while fitting, so search with one split that trains on all rows. `X` and `y` serve only
-    under a `TransformedTargetRegressor`, to bring the error back to the units and the columns of `y`.
+    GCV is found while fitting, so search with one split that trains on all rows, ``cv=gcv_scorer.cv``. Held-out rows
+    are not scored, and give a warning. `LocalPolyEnsemble` runs this search for you. Under a
+    `TransformedTargetRegressor`, `X` and `y` bring the error back to the units and the columns of `y`.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from sklearn_ensemble_fc import LocalPolyRegressor, datasets, make_windows
+    >>> search = GridSearchCV(LocalPolyRegressor(), {"dimension": [1, 2]}, scoring=gcv_scorer, cv=gcv_scorer.cv)
+    >>> search.fit(*make_windows(datasets.make_henon(200), window=2)).best_params_
+    {'dimension': 2}
     """
     inner = Unwrapped.of(estimator)
     if not hasattr(inner.model, "gcv_"):
         got = type(inner.model).__name__
         raise ValueError(f"gcv_scorer needs a fitted local polynomial, which has gcv_; got {got}.")
+    X = None if X is None else inner.transform(X)
+    if X is not None and hasattr(inner.model, "_has_seen") and not inner.model._has_seen(X):
+        warn(
+            "gcv_scorer was given rows that the model was not fitted to. It does not score them: the GCV is that of "
+            "the training rows, so a search's folds average the GCVs of parts of the record. Pass cv=gcv_scorer.cv "
+            "to fit all rows once, or use LocalPolyEnsemble. To score held-out rows, use another scoring.",
+            stacklevel=2,
+        )
     if not inner.target_transformers:
         return -float(inner.model.gcv_)
     if X is None:
         raise ValueError("Under a TransformedTargetRegressor, gcv_scorer needs X to bring the error back to y's units.")
-    return -_restored_gcv(inner, inner.transform(X), y)
+    return -_restored_gcv(inner, X, y)
+
+
+class AllRows(BaseCrossValidator):
+    """The one split that GCV needs, which trains and scores on every row."""
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        yield (np.arange(np.shape(X)[0]),) * 2
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        return 1
+
+
+gcv_scorer.cv = AllRows()  # type: ignore[attr-defined]
 
 
 def _restored_gcv(inner: Unwrapped, X: Any, y: Any) -> float:

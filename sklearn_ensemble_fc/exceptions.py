@@ -22,4 +22,4 @@ class RunawayWarning(UserWarning):
 
 
 class SkippedWarning(UserWarning):
-    """A series or an origin could not be forecast and was left out."""
+    """A series, an origin or a setting could not be used and was left out."""

@@ -13,6 +13,7 @@ import sklearn_ensemble_fc as fc
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn_ensemble_fc.exceptions.RunawayWarning"),
     pytest.mark.filterwarnings("ignore::sklearn_ensemble_fc.exceptions.MissingCodeWarning"),
+    pytest.mark.filterwarnings("ignore:.*(degree=2 is not used|were left out, since they do not fit)"),
 ]
 
 NUMBERS = st.sampled_from(

@@ -9,7 +9,7 @@ from .._validation import Seed, check_choice, check_count, check_number, plain, 
 from ..kernels.blocks import blocks, one_blas_thread
 from ..kernels.local.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
 from ..series.layout import RowLayout, check_layout
-from .base import Draw, EnsembleRegressor, check_same_units
+from .base import Draw, EnsembleRegressor, check_same_units, warn_if_named
 
 PHASE_SLOTS = 24  # a query's phase is rounded to this many parts of the cycle, which then share one search
 
@@ -104,6 +104,8 @@ class AnalogForecaster(EnsembleRegressor):
         if (self.n_analogs_ - 1) * apart >= len(X):
             raise self._too_few_rows(len(X))
         self.layout_ = check_layout(self.layout, X.shape[1])
+        if not self.layout_.n_seasons and self.season_window < 0.5:
+            warn_if_named(self, "season_window", "the rows have no phase. Use SeriesForecaster(seasonal_dynamics=True)")
         self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
         self.scales_ = self.layout_.scales(X)[self.columns_]
         if self.anchor is not None:

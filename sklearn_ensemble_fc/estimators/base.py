@@ -1,5 +1,6 @@
 """What the regressors share: validation, output shapes and seeds."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Self, TypeAlias
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._notices import warn
 from .._saving import Versioned
 from .._validation import Seed, all_or_nothing, check_count, check_ensemble_size, check_magnitude, make_rng
+from ..exceptions import SkippedWarning
 from ..kernels.blocks import blocks, one_blas_thread
 
 FEWEST_TO_COMPARE = 30  # on fewer rows, the spreads of X and y can differ by chance
@@ -48,6 +50,13 @@ def is_clean(values: Any, *ndims: int) -> bool:
     return bool(is_array and values.size and np.isfinite(values).all())
 
 
+def warn_if_named(estimator: BaseEstimator, name: str, reason: str) -> None:
+    """Say why a parameter is not used, unless it has its default value."""
+    value, parameter = getattr(estimator, name), inspect.signature(type(estimator)).parameters.get(name)
+    if parameter is not None and value != parameter.default:
+        warn(f"{name}={value!r} is not used: {reason}.", SkippedWarning, stacklevel=4)
+
+
 def check_same_units(windows: np.ndarray, following: np.ndarray, option: str) -> None:
     """Warn if `following` continues the `windows` of a series, but only one of the two has been transformed.
 
@@ -57,7 +66,7 @@ def check_same_units(windows: np.ndarray, following: np.ndarray, option: str) ->
     if len(last) <= FEWEST_TO_COMPARE:
         return
     low, high = sorted([last.std(), following.std()])
-    if high <= 1.5 * low and abs(last.mean() - following.mean()) <= high:
+    if not low or (high <= 1.5 * low and abs(last.mean() - following.mean()) <= high):
         return
     # One extreme value can part the two. But what follows one window is then still the last value of another.
     if np.isin(np.unique(following), last).mean() > 0.4:

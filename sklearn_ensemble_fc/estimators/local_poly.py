@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._validation import Seed, check_choice, check_count, check_number, is_count, working_bytes
 from ..kernels.blocks import one_blas_thread, spread_evenly
@@ -13,7 +14,7 @@ from ..kernels.local.monomials import count_terms
 from ..kernels.local.neighbors import NeighborSearch, resolution_of
 from ..kernels.local.weights import KERNELS, Exponential, Nearest, thin
 from ..series.layout import RowLayout, check_layout
-from .base import Draw, EnsembleRegressor
+from .base import Draw, EnsembleRegressor, warn_if_named
 
 MAX_TERMS = 500
 MAX_THETA = 50  # beyond this, weights span more than float64 can square
@@ -200,6 +201,10 @@ class LocalPolyRegressor(EnsembleRegressor):
         dimension = len(self.columns_)
         check_terms(dimension, self.degree)
         self.degree_ = max(p for p in range(self.degree + 1) if rows_needed(dimension, p) <= len(X))
+        if self.degree_ < self.degree:
+            warn_if_named(self, "degree", f"it needs {rows_needed(dimension, self.degree)} rows, and X has {len(X)}")
+        unused = "span" if self.kernel == "exponential" else "theta"
+        warn_if_named(self, unused, f"kernel={self.kernel!r} has no {unused}")
         self.n_neighbors_, self.n_rows_used_ = self._neighbors_and_rows(len(X), dimension)
         self._keep_states(X, layout)
         self.target_mean_, self.target_scales_ = column_means(Y), target_scales(layout, Y)
@@ -238,6 +243,13 @@ class LocalPolyRegressor(EnsembleRegressor):
         self.gcv_ = float(gcv if kept.mean() >= 0.5 else max(gcv, self._mean_square(left_out)))
         self.effective_dof_ = float(self.n_rows_used_ * (1 - kept.mean()))
         self.residuals_ = self._like_y(left_out)
+
+    def _has_seen(self, X: ArrayLike) -> bool:
+        """Whether all these rows are among the training rows."""
+        X = self._check_rows(X)
+        search = NeighborSearch(self.states_.T, resolution=self.resolution_)
+        distances, _ = search.query(self._states(X[spread_evenly(len(X), 200)]), 1, working_bytes())
+        return bool(distances.max() < 1e-9)
 
     def _gcv_errors(self) -> tuple[np.ndarray, np.ndarray]:
         """Return some training rows, and errors (rows, outputs) on them whose mean square is the GCV."""

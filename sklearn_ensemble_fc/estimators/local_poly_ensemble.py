@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 
 from .._scorers import gcv_scorer
@@ -11,7 +12,7 @@ from .._validation import Seed, check_count, check_number
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor
 from .local_poly import MAX_NEIGHBORS, LocalPolyRegressor, target_scales
-from .local_poly_sweep import SWEPT, Grid, Selection, Sweep, choose_views
+from .local_poly_sweep import SWEPT, Grid, Selection, Sweep, choose_views, perfect_score
 
 SHARED = ("kernel", "noise", "gcv_rows", "max_neighbors", "layout", "random_state")
 
@@ -24,7 +25,8 @@ class LocalPolyEnsemble(EnsembleRegressor):
     Parameters
     ----------
     dimension, delay, span, degree : a value, a sequence of values, or "auto", default="auto"
-        The grid. Duplicates, and settings that do not fit the window or the sample, are dropped.
+        The grid. Duplicates are dropped. So are settings that do not fit the window or the sample, with a warning
+        if you named them.
     theta : a value, a sequence of values, or "auto", default="auto"
         Swept in place of `span` when ``kernel="exponential"``.
     variables : "auto", a sequence of positions, a sequence of those, or None, default="auto"
@@ -33,7 +35,8 @@ class LocalPolyEnsemble(EnsembleRegressor):
     kernel, noise, gcv_rows, max_neighbors, layout
         As in :class:`LocalPolyRegressor`. ``noise=None`` is the published method, whose spread is far too narrow.
     tolerance : float, default=0.05
-        Keep models whose score is within this share of the best score.
+        Keep models whose error is within this share of the least. The error is what a score lacks of a perfect
+        model's, so for R² it is 1 - R².
     max_models : int or None, default=10
         Keep at most this many.
     cv, scoring : as in GridSearchCV, default=None
@@ -49,6 +52,10 @@ class LocalPolyEnsemble(EnsembleRegressor):
         The suite, best first.
     cv_results_ : dict
         GridSearchCV's table of every candidate.
+    best_estimator_ : LocalPolyRegressor
+        The first of the suite.
+    best_index_ : int
+        Its row in `cv_results_`.
     best_params_ : dict
     best_score_, gcv_ : float
         The score and the GCV of the best model.
@@ -109,6 +116,16 @@ class LocalPolyEnsemble(EnsembleRegressor):
         self.layout = layout
         self.random_state = random_state
 
+    @property
+    def best_estimator_(self) -> LocalPolyRegressor:
+        """The first of the suite."""
+        return self.estimators_[0]
+
+    @property
+    def best_index_(self) -> int:
+        """The row of the best model in `cv_results_`."""
+        return self.cv_results_["params"].index(self.best_params_)
+
     def local_coefficients(self, X: Any) -> np.ndarray:
         """Return the suite's mean of :meth:`LocalPolyRegressor.local_coefficients`, which gives its prediction."""
         X = self._check_rows(X)
@@ -125,9 +142,11 @@ class LocalPolyEnsemble(EnsembleRegressor):
         y = self._like_y(Y)
         judged = y if layout.n_unknown == 1 else _targets_alone(Y, layout)
         cv, scoring = self._validation(len(X))
-        selection = Selection(self.tolerance, self.max_models)
+        selection = Selection(self.tolerance, self.max_models, perfect_score(scoring, X, judged))
         sweep = Sweep(template, X, judged, cv, scoring, selection, self.n_jobs, self.verbose)
-        self.cv_results_ = sweep.run(grid.settings(choose_views(self.variables, grid, sweep)))
+        views = choose_views(self.variables, grid, sweep)
+        self.cv_results_ = sweep.run(grid.settings(views))
+        grid.report_left_out(views)
         scores = self.cv_results_["mean_test_score"]
         kept = [self.cv_results_["params"][index] for index in selection.good_ones(scores)]
         self.best_score_, self.best_params_ = float(np.nanmax(scores)), kept[0]
@@ -142,6 +161,9 @@ class LocalPolyEnsemble(EnsembleRegressor):
             return check_cv([(np.arange(n_rows), np.arange(1))]), None  # GCV reads no test rows
         # check_cv keeps a generator's splits, which a second search needs.
         return check_cv(TimeSeriesSplit() if self.cv is None else self.cv), self.scoring or "neg_mean_squared_error"
+
+    def _has_seen(self, X: ArrayLike) -> bool:
+        return self.best_estimator_._has_seen(self._check_rows(X))
 
     def _gcv_errors(self) -> tuple[np.ndarray, np.ndarray]:
         return self.estimators_[0]._gcv_errors()

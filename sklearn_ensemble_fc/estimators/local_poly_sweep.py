@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -12,11 +12,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.base import clone
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._notices import warn
 from .._scorers import gcv_scorer
 from .._validation import check_count, plain
+from ..exceptions import SkippedWarning
 from ..kernels.local.grouping import sharing_weights
 from ..kernels.local.monomials import count_terms
 from ..series.layout import RowLayout, embedding_columns
@@ -33,7 +36,7 @@ from .local_poly import (
 Setting: TypeAlias = dict[str, Any]
 View: TypeAlias = tuple[int, ...]  # the variables that make a state
 
-SWEPT = ("dimension", "delay", "span", "theta", "degree")
+SWEPT = ("dimension", "delay", "span", "theta", "degree", "variables")
 MAX_GRID = 5000
 SWEEP_ATTEMPTS = 3
 # The largest polynomials that "auto" tries: a quadratic in six dimensions, and anything in more than three.
@@ -43,6 +46,10 @@ FEWEST_ADDED, MOST_ADDED, LEAST_GAIN = 2, 6, 0.01
 # Roughly what a fit takes, and each pair of a query and a row in it; and the shortest sweep that repays workers.
 FIT_SECONDS, PAIR_SECONDS, WORKERS_PAY_SECONDS = 2e-3, 5e-9, 5.0
 ROWS_PER_NEIGHBOR = 5  # that a query is measured against, in a long record
+WHAT_FITS = (
+    "A window needs (dimension - 1) * delay + 1 columns, and the rows must be over twice the polynomial's terms. "
+    "Lower the dimension, delay or degree."
+)
 
 
 def listed(values: Any) -> list[Any]:
@@ -69,16 +76,44 @@ class Grid:
         settings = [setting for view in views for setting in self.fitting(view, droppable=view != views[0])]
         if not settings:
             raise ValueError(
-                f"No setting of {axes} fits n_samples={self.n_rows} rows of n_features={self.layout.window}. A "
-                "window needs (dimension - 1) * delay + 1 columns, and the rows must be over twice the polynomial's "
-                "terms. Lower the dimension, delay or degree."
+                f"No setting of {axes} fits n_samples={self.n_rows} rows of n_features={self.layout.window}. "
+                f"{WHAT_FITS}"
             )
         return settings
 
     def fitting(self, view: View, droppable: bool) -> list[Setting]:
         """List those of one view. Too many terms are an error, unless it is `droppable` for having others before it."""
-        axes = self.axes()
         distinct: dict[tuple[float, ...], Setting] = {}
+        for _, key, setting in self._candidates(view, droppable):
+            distinct.setdefault(key, setting)
+        return list(distinct.values())
+
+    def report_left_out(self, views: Sequence[View]) -> None:
+        """Warn of what was asked for by name, and is in no setting."""
+        axes = self.axes()
+        if "span" not in axes and not self._is_auto("span"):
+            warn(f"span={self.asked['span']!r} is not used by kernel='exponential'. Sweep theta.", SkippedWarning, 4)
+        names = [name for name in ("dimension", "delay", "degree") if not self._is_auto(name)]
+        tried = [[asked for asked, *_ in self._candidates(view, droppable=True)] for view in views]
+        found = {tuple(asked[name] for name in names) for own in tried for asked in own}
+        lost = [
+            ", ".join(f"{name}={value}" for name, value in zip(names, values))
+            for values in itertools.product(*(axes[name] for name in names))
+            if values not in found
+        ]
+        if isinstance(self.asked["variables"], Sequence | np.ndarray) and not isinstance(self.asked["variables"], str):
+            lost += [f"variables={view}" for view, own in zip(views, tried) if not own]
+        if lost:
+            warn(
+                f"{len(lost)} setting(s) were left out, since they do not fit {self.n_rows} rows with a window of "
+                f"{self.layout.window}: {'; '.join(lost[:4])}{'; ...' * (len(lost) > 4)}. {WHAT_FITS}",
+                SkippedWarning,
+                stacklevel=4,
+            )
+
+    def _candidates(self, view: View, droppable: bool) -> Iterator[tuple[Setting, tuple[float, ...], Setting]]:
+        """Yield each point of the grid that fits: as it was asked for, what makes it distinct, and as it is fitted."""
+        axes = self.axes()
         for values in itertools.product(*axes.values()):
             setting = dict(zip(axes, values))
             LocalPolyRegressor(**setting)._check_params()
@@ -94,8 +129,7 @@ class Grid:
             if "span" in setting:
                 locality = neighborhood_size(self.n_rows, size, locality, degree)
             named = setting | {"variables": view} if self.layout.n_variables > 1 else setting
-            distinct.setdefault((dimension, delay if dimension > 1 else 1, locality, degree), named)
-        return list(distinct.values())
+            yield dict(zip(axes, values)), (dimension, delay if dimension > 1 else 1, locality, degree), named
 
     def axes(self) -> dict[str, list[Any]]:
         """Return the values of the dimension, the delay, the span or else theta, and the degree."""
@@ -141,22 +175,40 @@ class Grid:
         return droppable and terms > MAX_TERMS
 
 
+def perfect_score(scoring: Any, X: np.ndarray, y: np.ndarray) -> float:
+    """Return the score of a model that makes no error, such as 1 for R², or NaN if there is no telling."""
+    if scoring is None:
+        return 0.0
+    if not isinstance(scoring, str) and not hasattr(scoring, "get_metadata_routing"):
+        return np.nan  # a function of the user's own may need a real model, and be costly
+    ones = np.ones_like(y)
+    flawless = LocalPolyRegressor(1, degree=0, gcv_rows=1).fit(X, ones)
+    with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
+        return float(check_scoring(flawless, scoring)(flawless, X[:20], ones[:20]))
+    return np.nan
+
+
 class Selection:
-    """Picks the suite: at most `most` models, whose scores are within a share `tolerance` of the best.
+    """Picks the suite: at most `most` models, whose errors are within a share `tolerance` of the least.
 
     It is also a scorer by GCV. The models that it then sees are fitted to all rows, so it keeps the good ones.
     """
 
-    def __init__(self, tolerance: float, most: int | None) -> None:
-        self.tolerance, self.most = tolerance, most
+    def __init__(self, tolerance: float, most: int | None, perfect: float) -> None:
+        self.tolerance, self.most, self.perfect = tolerance, most, perfect
         self.kept: list[LocalPolyRegressor] = []
+
+    def error(self, score: float) -> float:
+        """Return what a score lacks of the perfect one. If that is unknown, it is 1 for a share and otherwise 0."""
+        perfect = self.perfect if self.perfect >= score else float(0 < score <= 1)
+        return abs(perfect - score)
 
     def good_ones(self, scores: np.ndarray) -> np.ndarray:
         """Return their positions, best first."""
         order = np.argsort(-scores, kind="stable")
         best = scores[order[0]]
         shortfall = best - scores[order]
-        return order[(shortfall <= self.tolerance * abs(best)) | (shortfall == 0)][: self.most]
+        return order[(shortfall <= self.tolerance * self.error(best)) | (shortfall == 0)][: self.most]
 
     def __call__(self, model: LocalPolyRegressor, *_: Any) -> float:
         models = [*self.kept, model]
@@ -248,7 +300,7 @@ def _useful_variables(targets: list[int], grid: Grid, sweep: Sweep) -> list[int]
             break
         scores = sweep.run(settings)["mean_test_score"]
         previous, score = score, np.nanmax(scores)
-        if len(added) >= FEWEST_ADDED and score <= previous + LEAST_GAIN * abs(previous):
+        if len(added) >= FEWEST_ADDED and score <= previous + LEAST_GAIN * sweep.selection.error(previous):
             break
         added.append(settings[np.nanargmax(scores)]["variables"][-1])
     return added

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -15,7 +16,9 @@ from sklearn_ensemble_fc import (
     datasets,
     gcv_scorer,
     make_windows,
+    predict_ensemble,
 )
+from sklearn_ensemble_fc.exceptions import SkippedWarning
 
 KERNELS = {"tricube": lambda u: (1 - u**3) ** 3, "bisquare": lambda u: (1 - u**2) ** 2, "uniform": np.ones_like}
 
@@ -111,7 +114,8 @@ def test_tied_and_collinear_neighbourhoods(kernel, series):
 
 def test_a_small_sample_lowers_the_degree():
     X, y = make_windows(datasets.load_sunspots()[:16], 3)
-    model = LocalPolyRegressor(span=0.1, degree=3).fit(X, y)
+    with pytest.warns(SkippedWarning, match="degree=3 is not used: it needs 42 rows"):
+        model = LocalPolyRegressor(span=0.1, degree=3).fit(X, y)
     assert (model.degree_, model.n_neighbors_) == (1, 10)
 
 
@@ -159,7 +163,8 @@ class TestEnsemble:
         assert len(model.set_params(max_models=2).fit(self.X, self.y).estimators_) == 2
 
     def test_drops_duplicates_and_misfits(self):
-        model = LocalPolyEnsemble([1, 3, 9], [1, 3], [0.5, 0.5001], 1).fit(self.X, self.y)
+        with pytest.warns(SkippedWarning, match="3 setting.*dimension=3, delay=3, degree=1; dimension=9"):
+            model = LocalPolyEnsemble([1, 3, 9], [1, 3], [0.5, 0.5001], 1).fit(self.X, self.y)
         assert [(p["dimension"], p["delay"]) for p in model.cv_results_["params"]] == [(1, 1), (3, 1)]
 
     def test_cv_and_scoring_give_real_cross_validation(self):
@@ -173,6 +178,36 @@ class TestEnsemble:
         pipeline, grid = make_pipeline("passthrough", LocalPolyRegressor()), {"localpolyregressor__dimension": [1, 3]}
         search = GridSearchCV(pipeline, grid, scoring=gcv_scorer, cv=everything).fit(self.X, self.y)
         assert search.best_score_ == gcv_scorer(search) == -LocalPolyRegressor(3).fit(self.X, self.y).gcv_
+
+    @pytest.mark.parametrize("model", [LocalPolyRegressor(), LocalPolyEnsemble(3, 1, 0.3, 1)], ids=repr)
+    def test_gcv_is_searched_on_all_rows_and_folds_are_warned_of(self, model):
+        search = GridSearchCV(model, {"dimension": [3]}, scoring=gcv_scorer, cv=gcv_scorer.cv)
+        assert search.fit(self.X, self.y).best_score_ == -LocalPolyRegressor(3).fit(self.X, self.y).gcv_
+        for cv in (None, TimeSeriesSplit(2)):
+            with pytest.warns(UserWarning, match=r"cv=gcv_scorer\.cv"):
+                search.set_params(cv=cv).fit(self.X, self.y)
+
+    def test_the_best_is_named_as_on_a_search_and_the_whole_suite_still_draws(self):
+        model = LocalPolyEnsemble([1, 3, 2], 1, 0.5, 1, tolerance=9, noise=None)
+        assert not hasattr(model, "best_estimator_") and not hasattr(model, "best_index_")
+        assert model.fit(self.X, self.y).best_index_ == model.cv_results_["rank_test_score"].argmin() == 1
+        assert model.best_estimator_.dimension == 3
+        assert len(np.unique(predict_ensemble(make_pipeline(model), self.X[:1], 9))) == 3
+
+    @pytest.mark.parametrize("scoring", ["r2", make_scorer(r2_score), lambda model, X, y: model.score(X, y)])
+    def test_tolerance_keeps_the_same_models_under_r2_as_under_the_squared_error(self, scoring):
+        split = [(np.arange(200), np.arange(200, 300))]
+        kept = [
+            len(LocalPolyEnsemble([2, 3, 4], 1, cv=split, scoring=each).fit(self.X, self.y).estimators_)
+            for each in (scoring, "neg_mean_squared_error")
+        ]
+        assert 1 < kept[0] == kept[1] < 10
+
+    def test_tolerance_holds_where_r2_is_below_zero(self):
+        y, split = np.random.default_rng(0).normal(size=len(self.y)), [(np.arange(200), np.arange(200, 300))]
+        by_r2, by_error = (LocalPolyEnsemble([1, 2], 1, cv=split, scoring=each).fit(self.X, y) for each in ("r2", None))
+        assert by_r2.best_score_ < 0
+        assert len(by_r2.estimators_) == len(by_error.estimators_) > 1
 
     def test_each_path_stays_with_its_model(self):
         series, suite = datasets.load_sunspots(), LocalPolyEnsemble([2, 3, 4], 1, 0.7, 1, noise=None, tolerance=9)

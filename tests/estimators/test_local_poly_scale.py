@@ -56,7 +56,8 @@ def test_models_saved_before_thinning_never_thin(model):
 @pytest.mark.parametrize("digits", [0, 9])
 def test_sharing_work_in_a_sweep_changes_no_bit(kernel, digits):
     rows, y = X[:300].round(digits), Y[:300]
-    suite = LocalPolyEnsemble([2, 3], 1, [0.2, 0.5], [0, 1, 2], kernel=kernel, tolerance=1).fit(rows, y)
+    spans = "auto" if kernel == "exponential" else [0.2, 0.5]
+    suite = LocalPolyEnsemble([2, 3], 1, spans, [0, 1, 2], kernel=kernel, tolerance=1).fit(rows, y)
     alone = [LocalPolyRegressor(kernel=kernel, **each).fit(rows, y) for each in suite.cv_results_["params"]]
     assert_array_equal(-suite.cv_results_["mean_test_score"], [model.gcv_ for model in alone])
     for member, model in zip(suite.estimators_, sorted(alone, key=lambda model: model.gcv_)):

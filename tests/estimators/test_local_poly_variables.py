@@ -74,7 +74,9 @@ def test_bad_variables(model, variables):
         fitted(model(variables=variables), driven(50))
 
 
-@pytest.mark.parametrize("model", [LocalPolyRegressor(2), small_suite(), small_suite(cv=2, kernel="exponential")])
+@pytest.mark.parametrize(
+    "model", [LocalPolyRegressor(2), small_suite(), LocalPolyEnsemble([1, 2], 1, cv=2, kernel="exponential")]
+)
 def test_units_and_order_change_nothing(model):
     frame = driven(120, useless=2)
     changed = (frame * [1e-3, 1e6, -2, 1e4] + 7)[["rain", "noise1", "flow", "noise0"]]

@@ -49,7 +49,7 @@ def test_matches_plain_least_squares(theta):
 def test_every_row_is_a_neighbour_however_many():
     X, y = make_windows(datasets.make_henon(3000, noise=0.1, random_state=0), 2)
     expected = [np.append(1, row) @ slow_solver(X, row, 3) @ y for row in X[:5]]
-    assert_allclose(s_map(3, span=0.1, gcv_rows=5).fit(X, y).predict(X[:5]), expected, atol=1e-9)
+    assert_allclose(s_map(3, gcv_rows=5).fit(X, y).predict(X[:5]), expected, atol=1e-9)
 
 
 def test_theta_zero_is_linear_regression_even_far_away():

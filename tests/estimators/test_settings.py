@@ -89,3 +89,27 @@ def test_a_first_guess_at_a_regressor_is_shown_the_right_call(kind, guess):
 def test_a_first_guess_at_ssa_is_shown_the_right_call(guess):
     with pytest.raises(ValueError, match=r"decompose\(series\)"):
         guess(fc.SSADecomposer())
+
+
+UNUSED = {
+    "dimension=6, delay=2": fc.LocalPolyEnsemble([2, 6], [1, 2], 1.0),
+    "dimension=9": fc.LocalPolyEnsemble([2, 9], span=1.0),
+    "degree=7": fc.LocalPolyEnsemble(3, 1, 1.0, [1, 7]),
+    r"variables=\(0, 1\)": fc.LocalPolyEnsemble(4, 1, 1, 3, variables=[[0], [0, 1]], layout=fc.RowLayout(4, n_past=1)),
+    r"span=\[0.5\]": fc.LocalPolyEnsemble(2, 1, [0.5], kernel="exponential"),
+    "span=0.5": fc.LocalPolyRegressor(span=0.5, kernel="exponential"),
+    "theta=3": fc.LocalPolyRegressor(theta=3),
+    "degree=3": fc.LocalPolyRegressor(degree=3),
+    "season_window=0.1": fc.AnalogForecaster(season_window=0.1),
+}
+
+
+@pytest.mark.parametrize(("named", "model"), UNUSED.items(), ids=UNUSED)
+def test_a_named_setting_is_not_dropped_in_silence(named, model):
+    with pytest.warns(fc.exceptions.SkippedWarning, match=named):
+        model.fit(X[:100], Y[:100])
+
+
+def test_automatic_settings_are_dropped_in_silence():
+    tried = fc.LocalPolyEnsemble(delay=[1, 7], span=1.0, degree=1).fit(X[:100], Y[:100]).cv_results_["params"]
+    assert [setting["dimension"] for setting in tried if setting["delay"] == 7] == [2]
