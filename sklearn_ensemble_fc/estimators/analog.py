@@ -7,7 +7,9 @@ from joblib import effective_n_jobs
 
 from .._validation import Seed, check_choice, check_count, check_number, plain, working_bytes
 from ..kernels.blocks import blocks, one_blas_thread
-from ..kernels.local.neighbors import MINKOWSKI_POWERS, NeighborSearch, keep_apart, resolution_of
+from ..kernels.local.neighbors import MINKOWSKI_POWERS, keep_apart, resolution_of
+from ..kernels.local.ties import Neighborhoods, SharingSearch
+from ..kernels.local.weights import scatter
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor, check_same_units, warn_if_named
 
@@ -18,7 +20,7 @@ class AnalogForecaster(EnsembleRegressor):
     """Finds the past windows closest to the present one, and predicts what followed them.
 
     `predict` is the weighted mean of their continuations. Members are the continuations themselves, whole
-    trajectories when `y` is 2-D, drawn in proportion to their weights.
+    trajectories when `y` is 2-D, drawn in proportion to their weights. Windows that tie for the last places share them.
 
     Parameters
     ----------
@@ -113,15 +115,18 @@ class AnalogForecaster(EnsembleRegressor):
         self.states_, levels = self._states(X, Y.shape[1])
         self.targets_, self.phases_ = Y - levels, self._phases(X)
         self.resolution_ = resolution_of(X[:, self.columns_] / self.scales_)
+        self.shares_ties_ = True
 
     def find_analogs(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the distances and the training rows of each row's analogs, each (rows, n_analogs), nearest first.
 
-        Tied analogs go to the earliest row. For their dates, use `SeriesForecaster.find_analogs`.
+        Where more rows are equally near than there are places, forecasts use them all, and this lists an even
+        sample. For their dates, use `SeriesForecaster.find_analogs`.
         """
         X = self._check_rows(X)
         with one_blas_thread():
-            return self._find(X)[:2]
+            analogs, _ = self._find(X)
+        return analogs.distances, analogs.representatives() if self.min_separation == 1 else analogs.rows
 
     def _states(self, X: np.ndarray, n_outputs: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the compared columns less their anchors, and the anchor of each output."""
@@ -148,24 +153,21 @@ class AnalogForecaster(EnsembleRegressor):
             )
         return np.arctan2(sines, cosines) / (2 * np.pi)
 
-    def _find(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the distances and the training rows of each row's analogs, and the anchors of its outputs."""
+    def _find(self, X: np.ndarray) -> tuple[Neighborhoods, np.ndarray]:
+        """Return each row's analogs, and the anchors of its outputs."""
         states, levels = self._states(X, self.targets_.shape[1])
         if not self.phases_.size:
-            return *self._nearest(states, ()), levels
+            return self._nearest(states, ()), levels
         slots, which = np.unique(np.round(self._phases(X) * PHASE_SLOTS) % PHASE_SLOTS, axis=0, return_inverse=True)
-        distances, rows = np.empty((len(X), self.n_analogs_)), np.empty((len(X), self.n_analogs_), np.intp)
-        for index, slot in enumerate(slots):
-            queries = which.ravel() == index
-            distances[queries], rows[queries] = self._nearest(states[queries], tuple(slot))
-        return distances, rows, levels
+        parts = [self._nearest(states[which.ravel() == index], tuple(slot)) for index, slot in enumerate(slots)]
+        return Neighborhoods.joined(parts, which.ravel().argsort(kind="stable").argsort()), levels
 
     @property
     def _n_candidates(self) -> int:
         """How many neighbours are sure to hold enough analogs, since each rules out those within its separation."""
         return min(len(self.states_), (self.n_analogs_ - 1) * (2 * int(self.min_separation) - 1) + 1)
 
-    def _search(self, slot: tuple[float, ...]) -> tuple[NeighborSearch, np.ndarray]:
+    def _search(self, slot: tuple[float, ...]) -> tuple[SharingSearch, np.ndarray]:
         """Return a search among the training rows that are in season, and which rows those are."""
         rows, states = np.arange(len(self.states_)), self.states_
         if slot:
@@ -173,23 +175,28 @@ class AnalogForecaster(EnsembleRegressor):
             enough = np.partition(apart, self._n_candidates - 1)[self._n_candidates - 1]
             rows = np.flatnonzero(apart <= max(self.season_window, enough) + 1e-9)
             states = states[rows]
-        return NeighborSearch(states, self.metric, self.algorithm, self.resolution_), rows
+        # Analogs that must lie apart are taken one by one, so equally near ones have to come from all over the record.
+        outcomes = self.targets_ if self.min_separation == 1 else scatter(len(self.states_))[:, None]
+        outcomes = outcomes[rows] if slot else outcomes
+        return SharingSearch(
+            states, outcomes if self.shares_ties_ else None, self.resolution_, self.metric, self.algorithm
+        ), rows
 
-    def _nearest(self, states: np.ndarray, slot: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    def _nearest(self, states: np.ndarray, slot: tuple[float, ...]) -> Neighborhoods:
         search, in_season = self._cached(slot, lambda: self._search(slot))
         memory, workers = working_bytes(), effective_n_jobs(plain(self.n_jobs)) if len(states) > 1000 else 1
         if self.min_separation == 1:
-            distances, found = search.query(states, self.n_analogs_, memory, workers)
-            return distances, in_season[found] if slot else found
-        distances, rows = np.empty((len(states), self.n_analogs_)), np.empty((len(states), self.n_analogs_), np.intp)
+            analogs = search.neighborhoods(states, self.n_analogs_, memory, workers)
+            return analogs.among(in_season) if slot else analogs
+        parts = []
         for block in blocks(len(states), 32 * self._n_candidates, memory):
-            near, found = search.query(states[block], self._n_candidates, memory, workers)
+            near, found = search.query(states[block], min(self._n_candidates + 1, len(in_season)), memory, workers)
             places = keep_apart(in_season[found], self.n_analogs_, int(self.min_separation))
             if (places < 0).any():
                 raise self._too_few_rows(len(self.states_))
-            distances[block] = np.take_along_axis(near, places, axis=1)
-            rows[block] = in_season[np.take_along_axis(found, places, axis=1)]
-        return distances, rows
+            distances, rows = (np.take_along_axis(part, places, axis=1) for part in (near, found))
+            parts.append(search.share(states[block], distances, rows, near, memory))
+        return Neighborhoods.joined(parts).among(in_season)
 
     def _too_few_rows(self, n_rows: int) -> ValueError:
         return ValueError(
@@ -207,26 +214,34 @@ class AnalogForecaster(EnsembleRegressor):
         return weights / weights.sum(axis=1, keepdims=True)
 
     def _predict(self, X: np.ndarray) -> np.ndarray:
-        predictions = np.empty((len(X), self.targets_.shape[1]))
+        return self._moment(X, of_spread=False)
+
+    def _variances(self, X: np.ndarray) -> np.ndarray:
+        return self._moment(X, of_spread=True)
+
+    def _moment(self, X: np.ndarray, of_spread: bool) -> np.ndarray:
+        values = np.empty((len(X), self.targets_.shape[1]))
         for block in blocks(len(X), 8 * self.n_analogs_ * (self.targets_.shape[1] + 4), working_bytes()):
-            distances, rows, levels = self._find(X[block])
-            followed = self.targets_.take(rows, axis=0)
-            first = followed[:, 0]
-            offsets = np.einsum("qk,qko->qo", self._weigh(distances), followed - first[:, None])
-            predictions[block] = first + offsets + levels
-        return predictions
+            analogs, levels = self._find(X[block])
+            moments = analogs.moments(self.targets_, self._weigh(analogs.distances), of_spread)
+            values[block] = moments[1] if of_spread else moments[0] + levels
+        return values
 
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-            distances, rows, levels = self._find(X)
-            if self.weights == "uniform" and members.shape[1] == 1:  # each later step of an iterated forecast
-                picks = rows[np.arange(len(X)), rng.integers(self.n_analogs_, size=len(X))]
-                return (self.targets_[picks] + levels)[:, None]
-            # Systematic sampling: evenly spaced points, shuffled, give each analog its share to within one member.
-            size = members.shape[1]
-            passed = np.ceil(np.cumsum(self._weigh(distances), axis=1) * size - rng.random((len(X), 1))).clip(0, size)
-            passed[:, -1] = size
-            picks = np.repeat(rows.ravel(), np.diff(passed, prepend=0).astype(np.intp).ravel()).reshape(members.shape)
-            return self.targets_[rng.permuted(picks, axis=1)] + levels[:, None]
+            analogs, levels = self._find(X)
+            return self.targets_[analogs.draw(self._places(analogs, members.shape[1], rng), rng)] + levels[:, None]
 
         return draw
+
+    def _places(self, analogs: Neighborhoods, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw `size` places among each row's analogs."""
+        n_rows = len(analogs.rows)
+        if self.weights == "uniform" and size == 1:  # each later step of an iterated forecast
+            return rng.integers(self.n_analogs_, size=n_rows)[:, None]
+        # Systematic sampling: evenly spaced points, shuffled, give each analog its share to within one member.
+        shares = np.cumsum(self._weigh(analogs.distances), axis=1)
+        passed = np.ceil(shares * size - rng.random((n_rows, 1))).clip(0, size)
+        passed[:, -1] = size
+        counts = np.diff(passed, prepend=0).astype(np.intp).ravel()
+        return rng.permuted(np.tile(np.arange(self.n_analogs_), n_rows).repeat(counts).reshape(n_rows, size), axis=1)

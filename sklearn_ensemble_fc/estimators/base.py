@@ -18,6 +18,7 @@ from ..exceptions import SkippedWarning
 from ..kernels.blocks import blocks, one_blas_thread
 
 FEWEST_TO_COMPARE = 30  # on fewer rows, the spreads of X and y can differ by chance
+MEMBERS_FOR_SPREAD = 2000
 
 # draw(X, members) -> (rows, k, outputs). `members` is (rows, k) and says which member each draw belongs to, so that
 # a path keeps its own model or parameters from one step to the next. X has been validated already.
@@ -66,10 +67,10 @@ def check_same_units(windows: np.ndarray, following: np.ndarray, option: str) ->
     if len(last) <= FEWEST_TO_COMPARE:
         return
     low, high = sorted([last.std(), following.std()])
-    if not low or (high <= 1.5 * low and abs(last.mean() - following.mean()) <= high):
+    if high <= 1.5 * low and abs(last.mean() - following.mean()) <= high:
         return
     # One extreme value can part the two. But what follows one window is then still the last value of another.
-    if np.isin(np.unique(following), last).mean() > 0.4:
+    if not low or np.isin(np.unique(following), last).mean() > 0.4 or np.isin(following, last).mean() > 0.8:
         return
     if windows.shape[1] == 1 or _continues(windows[:, -2], last, following):
         warn(
@@ -130,11 +131,20 @@ class EnsembleRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimat
         self.target_shape_ = y.shape[1:]
         return X, y.reshape(len(y), -1)
 
-    def predict(self, X: Any) -> np.ndarray:
-        """Predict what follows each row of `X`, shaped like the `y` of `fit`."""
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Predict what follows each row of `X`, shaped like the `y` of `fit`.
+
+        With `return_std`, also return the deviations of the members that `predict_ensemble` draws, in the same shape.
+        """
         X = self._check_rows(X)
         with one_blas_thread():
-            return self._like_y(self._predict(X))
+            means = self._like_y(self._predict(X))
+            return (means, self._like_y(np.sqrt(self._variances(X)))) if return_std else means
+
+    def _variances(self, X: np.ndarray) -> np.ndarray:
+        """Return the members' variances, (rows, outputs). Failing a formula, each row draws the same random numbers."""
+        members = np.arange(MEMBERS_FOR_SPREAD)[None]
+        return np.vstack([self._sampler(members.size, make_rng(0))(row[None], members).var(axis=1) for row in X])
 
     def predict_ensemble(self, X: Any, n_members: int = 500, random_state: Seed = None) -> np.ndarray:
         """Draw possible continuations of each row of `X`.

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._validation import Seed, check_choice, check_count, check_number, is_count, working_bytes
-from ..kernels.blocks import one_blas_thread, spread_evenly
+from ..kernels.blocks import blocks, one_blas_thread, spread_evenly
 from ..kernels.linalg import column_means
 from ..kernels.local.fit import MAX_LEVERAGE, NO_ROW, LocalFit
 from ..kernels.local.monomials import count_terms
 from ..kernels.local.neighbors import NeighborSearch, resolution_of
+from ..kernels.local.ties import Neighborhoods, SharingSearch
 from ..kernels.local.weights import KERNELS, Exponential, Nearest, thin
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor, warn_if_named
@@ -209,6 +210,7 @@ class LocalPolyRegressor(EnsembleRegressor):
         self._keep_states(X, layout)
         self.target_mean_, self.target_scales_ = column_means(Y), target_scales(layout, Y)
         self.targets_ = np.ascontiguousarray((Y - self.target_mean_).T)
+        self.shares_ties_ = True
         self._cross_validate()
 
     def _neighbors_and_rows(self, n_rows: int, dimension: int) -> tuple[int, int]:
@@ -253,8 +255,7 @@ class LocalPolyRegressor(EnsembleRegressor):
 
     def _gcv_errors(self) -> tuple[np.ndarray, np.ndarray]:
         """Return some training rows, and errors (rows, outputs) on them whose mean square is the GCV."""
-        errors = self.residuals_.reshape(len(self.residual_rows_), -1)
-        return self.residual_rows_, errors * np.sqrt(self.gcv_ / (self._mean_square(errors) or 1.0))
+        return self.residual_rows_, self._errors * np.sqrt(self.gcv_ / (self._mean_square(self._errors) or 1.0))
 
     def _mean_square(self, outputs: np.ndarray) -> float:
         return float(np.mean((outputs[:, : len(self.target_scales_)] / self.target_scales_) ** 2))
@@ -271,7 +272,8 @@ class LocalPolyRegressor(EnsembleRegressor):
         )
         if self.kernel == "exponential":
             return LocalFit(points, targets, self.degree_, Exponential(self.theta, self.resolution_))
-        return LocalFit(points, targets, self.degree_, Nearest(self.n_neighbors_, self.kernel, self.resolution_))
+        nearest = Nearest(self.n_neighbors_, self.kernel, self.resolution_, self.shares_ties_)
+        return LocalFit(points, targets, self.degree_, nearest)
 
     def _states(self, X: np.ndarray) -> np.ndarray:
         return ((X[:, self.columns_] - self.centre_) / self.scale_).clip(-FARTHEST, FARTHEST)
@@ -283,24 +285,49 @@ class LocalPolyRegressor(EnsembleRegressor):
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         if self.noise is None:
             return lambda X, members: np.repeat(self._predict(X)[:, None], members.shape[1], axis=1)
-        residuals = self.residuals_.reshape(len(self.residual_rows_), -1)
-        pool = min(len(residuals), max(20, round(np.sqrt(len(residuals)))))
-        # Noise pushes paths off the data. Where a polynomial's standard error there would pass the deviation of the
-        # targets themselves, a lower degree is used.
-        noise_share = self.gcv_ / (self._cached("variance", lambda: self._mean_square(self.targets_.T)) or 1.0)
-        max_leverage = max(10.0, 1 / max(noise_share, 1 / MAX_LEVERAGE))
 
         def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
             if self.noise == "global":
-                picks = rng.integers(len(residuals), size=members.shape)
+                picks = rng.integers(len(self._errors), size=members.shape)
             else:
-                _, nearby = self._residual_search().query(self._states(X), pool, working_bytes())
-                picks = np.take_along_axis(nearby, rng.integers(pool, size=members.shape), axis=1)
-            return self._predict(X, max_leverage)[:, None] + residuals[picks]
+                nearby = self._nearby_errors(X)
+                picks = nearby.draw(rng.integers(nearby.rows.shape[1], size=members.shape), rng)
+            return self._predict(X, self._noisy_leverage)[:, None] + self._errors[picks]
 
         return draw
 
-    def _residual_search(self) -> NeighborSearch:
-        return self._cached(
-            "search", lambda: NeighborSearch(self.states_.T[self.residual_rows_], resolution=self.resolution_)
+    def _variances(self, X: np.ndarray) -> np.ndarray:
+        return self._member_moments(X)[1]
+
+    def _member_moments(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the means and the variances of the members, each (rows, outputs)."""
+        moments = np.zeros((2, len(X), self._errors.shape[1]))
+        if self.noise == "global":
+            moments[:] = self._errors.mean(axis=0)[None], self._errors.var(axis=0)[None]
+        elif self.noise == "local":
+            for block in blocks(len(X), 32 * self._pool * self._errors.shape[1], working_bytes()):
+                nearby = self._nearby_errors(X[block])
+                moments[:, block] = nearby.moments(self._errors, np.full(nearby.rows.shape, 1 / self._pool))
+        return moments[0] + self._predict(X, self._noisy_leverage if self.noise else MAX_LEVERAGE), moments[1]
+
+    @property
+    def _errors(self) -> np.ndarray:
+        return self.residuals_.reshape(len(self.residual_rows_), -1)
+
+    @property
+    def _pool(self) -> int:
+        """How many nearby states lend their residuals."""
+        return min(len(self._errors), max(20, round(np.sqrt(len(self._errors)))))
+
+    @property
+    def _noisy_leverage(self) -> float:
+        """Noise pushes paths off the data. At this leverage, a fit's standard error passes the targets' deviation."""
+        noise_share = self.gcv_ / (self._cached("variance", lambda: self._mean_square(self.targets_.T)) or 1.0)
+        return max(10.0, 1 / max(noise_share, 1 / MAX_LEVERAGE))
+
+    def _nearby_errors(self, X: np.ndarray) -> Neighborhoods:
+        outcomes = self._errors if self.shares_ties_ else None
+        search = self._cached(
+            "search", lambda: SharingSearch(self.states_.T[self.residual_rows_], outcomes, self.resolution_)
         )
+        return search.neighborhoods(self._states(X), self._pool, working_bytes())

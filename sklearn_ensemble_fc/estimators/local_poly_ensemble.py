@@ -172,6 +172,10 @@ class LocalPolyEnsemble(EnsembleRegressor):
         first, *others = (model._predict(X) for model in self.estimators_)
         return first + sum(other - first for other in others) / len(self.estimators_)
 
+    def _variances(self, X: np.ndarray) -> np.ndarray:
+        means, variances = np.swapaxes([model._member_moments(X) for model in self.estimators_], 0, 1)
+        return variances.mean(axis=0) + (means - means[0]).var(axis=0)
+
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         draws = [model._sampler(n_members, rng) for model in self.estimators_]
 

@@ -44,7 +44,7 @@ def test_matches_k_neighbors_regressor(weights):
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev"])
 @pytest.mark.parametrize(("dimension", "count"), [(1, 1), (3, 12), (20, 5), (2, 300)])
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (0.1, 0.7), (0.1, 1e8)])
-def test_tree_and_products_agree_and_ties_go_to_the_earliest(metric, dimension, count, scale, shift):
+def test_tree_and_products_agree_on_the_nearest_rows(metric, dimension, count, scale, shift):
     X, queries = np.split(np.random.default_rng(0).integers(4, size=(360, dimension)), [300])
     exact = cdist(queries, X, metric.replace("manhattan", "cityblock"))
     (distances, rows), (other_distances, other_rows) = (
@@ -53,7 +53,8 @@ def test_tree_and_products_agree_and_ties_go_to_the_earliest(metric, dimension, 
         .find_analogs(queries * scale + shift)
         for algorithm in ("tree", "brute")
     )
-    assert_array_equal(rows, np.argsort(exact, axis=1, kind="stable")[:, :count])
+    assert_array_equal(np.take_along_axis(exact, rows, axis=1), np.sort(exact, axis=1)[:, :count])
+    assert (np.diff(np.sort(rows, axis=1)) > 0).all()
     assert_allclose(distances, np.sort(exact, axis=1)[:, :count] * scale, atol=1e-6)
     assert_array_equal(rows, other_rows)
     assert_array_equal(distances, other_distances)

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc.estimators.base import EnsembleRegressor
 
 SERIES = fc.datasets.load_sunspots()
 REGRESSORS = [
@@ -37,6 +38,26 @@ def test_shapes_follow_y(model, rows, tail):
     assert model.predict(X[:rows]).shape == (rows, *tail)
     assert model.predict_ensemble(X[:rows]).shape == (rows, 500, *tail)
     assert model.predict_ensemble(X[:rows], 1).shape == (rows, 1, *tail)
+
+
+@pytest.mark.parametrize("rounding", [0.1, 60])
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_return_std_is_the_deviation_of_the_members(model, horizon, rounding):
+    X, y = fc.make_windows(np.round(SERIES / rounding), 6, horizon)
+    means, deviations = model.fit(X[:-4], y[:-4]).predict(X[-4:], return_std=True)
+    assert_array_equal(means, model.predict(X[-4:]))
+    assert_allclose(deviations, model.predict_ensemble(X[-4:], 40_000, 0).std(axis=1), rtol=0.04, atol=1e-9)
+    assert_allclose(model.predict(X[-1:], return_std=True)[1], deviations[-1:], atol=1e-9)
+    assert_array_equal(make_pipeline(model).predict(X[-4:], return_std=True)[1], deviations)
+
+
+def test_a_regressor_with_no_formula_for_its_spread_gets_one_from_draws():
+    class Drawn(fc.AnalogForecaster):
+        _variances = EnsembleRegressor._variances
+
+    X, y = fc.make_windows(SERIES, 6, 2)
+    drawn, exact = (kind().fit(X, y).predict(X[:3], return_std=True)[1] for kind in (Drawn, fc.AnalogForecaster))
+    assert_allclose(drawn, exact, rtol=0.01)
 
 
 def test_seeds(model):

@@ -1,4 +1,4 @@
-"""One nearest-neighbour search for analogs and local residuals, with ties going to the earliest row."""
+"""One nearest-neighbour search for analogs and local residuals."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -23,7 +23,7 @@ class NeighborSearch:
     """Finds the points nearest to queries.
 
     A tree or a matrix product only proposes candidates. Their distances are then measured and ranked by the same
-    code, so both give identical results.
+    code, so both give identical results. Equally near points come in the order of `_precedence`.
     """
 
     def __init__(
@@ -104,8 +104,12 @@ class NeighborSearch:
         distances, rows = np.take_along_axis(distances, order, 1), np.take_along_axis(rows, order, 1)
         place = np.zeros_like(rows)
         place[:, 1:] = np.cumsum(self._steps_up(distances), axis=1)
-        order = np.argsort(place * len(self.points) + rows, axis=1)
+        order = np.argsort(place * len(self.points) + self._precedence(rows), axis=1)
         return np.take_along_axis(distances, order, 1), np.take_along_axis(rows, order, 1)
+
+    def _precedence(self, rows: np.ndarray) -> np.ndarray:
+        """Rank rows for when they tie: the earliest first."""
+        return rows
 
     def _steps_up(self, distances: np.ndarray) -> np.ndarray:
         return (1 - TIE) * distances[:, 1:] - distances[:, :-1] > self.resolution

@@ -55,6 +55,7 @@ class Nearest:
     count: int
     kernel: str
     resolution: float
+    shares_ties: bool = True  # or else the uniform kernel's last places go to the earliest rows
 
     def in_tiles(
         self, points: np.ndarray, centre: np.ndarray, offsets: np.ndarray, scratch: Scratch
@@ -113,7 +114,9 @@ class Nearest:
         if self.kernel == "uniform":
             tied = reached & ~inside
             places_left = self.count - inside.sum(axis=1, keepdims=True)
-            return ((inside | (tied & (np.cumsum(tied, axis=1) <= places_left))) & ~own).astype(float)
+            shares = places_left / tied.sum(axis=1, keepdims=True)
+            shares = shares if self.shares_ties else np.cumsum(tied, axis=1) <= places_left
+            return np.where(tied, shares, inside.astype(float)) * ~own
         # Points at the bandwidth get no weight. Where that leaves too few, reach out to the next distance.
         starved = (inside & ~own).sum(axis=1, keepdims=True) < fewest
         following = np.where(reached, np.inf, squares).min(axis=1, keepdims=True)
@@ -168,5 +171,10 @@ Weighting: TypeAlias = Nearest | Exponential
 
 def thin(size: int, count: int) -> np.ndarray:
     """Return `count` of `range(size)`, evenly spread. Unlike every k-th row, they fall in step with no season."""
+    return np.sort(np.argpartition(scatter(size), count - 1)[:count])
+
+
+def scatter(size: int) -> np.ndarray:
+    """Return a number in [0, 1) for each of `range(size)`, such that those below any level are evenly spread."""
     turns = GOLDEN * np.arange(size)
-    return np.sort(np.argpartition(turns - np.floor(turns), count - 1)[:count])
+    return turns - np.floor(turns)
