@@ -12,6 +12,7 @@ from .estimators.analog import AnalogForecaster
 from .estimators.calibrator import EnsembleCalibrator
 from .estimators.dettinger import DettingerResampler
 from .estimators.gaussian import GaussianConditionalPredictor
+from .estimators.kernel import KernelPredictor
 from .estimators.local_poly import LocalPolyRegressor
 from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
@@ -70,6 +71,7 @@ __all__ = [
     "Forecast",
     "ForecastCollection",
     "GaussianConditionalPredictor",
+    "KernelPredictor",
     "LocalCoefficients",
     "LocalPolyEnsemble",
     "LocalPolyRegressor",

@@ -46,6 +46,7 @@ def estimators():
     return {
         "local_poly": fc.LocalPolyRegressor(2, degree=2).fit(X, Y),
         "suite": fc.LocalPolyEnsemble([2, 3], 1, 0.8, 1, tolerance=1).fit(X, Y),
+        "kernel": fc.KernelPredictor(2, max_centres=20, consecutive=True).fit(X, Y),
         "analog": fc.AnalogForecaster(4).fit(X, Y),
         "gaussian": fc.GaussianConditionalPredictor(covariance="toeplitz").fit(X, Y),
         "given_moments": fc.GaussianConditionalPredictor.from_correlation(23, 2, [1, 0.5], 6, 2),

@@ -33,6 +33,7 @@ REGRESSORS = [
     fc.LocalPolyRegressor(degree=2),
     fc.LocalPolyRegressor(degree=0, kernel="uniform", noise="global"),
     fc.LocalPolyEnsemble([1, 2], 1, 0.5),
+    fc.KernelPredictor(),
     fc.AnalogForecaster(weights="simplex", anchor="mean"),
     fc.AnalogForecaster(weights="distance", algorithm="brute", min_separation=2),
     fc.GaussianConditionalPredictor(),

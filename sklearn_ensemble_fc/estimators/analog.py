@@ -40,6 +40,9 @@ class AnalogForecaster(EnsembleRegressor):
     season_window : float in [0, 0.5], default=0.125
         If rows have a phase, analogs lie within this share of the cycle on either side of the query: by default a
         month and a half of a year. It widens where it would hold too few rows.
+    consecutive : bool or None, default=None
+        Whether the rows are overlapping windows in time order. None is False, unless `SeriesForecaster` fills it in.
+        With ``n_analogs="auto"``, continuations of h steps then lie √h rows apart, unless you set `min_separation`.
     layout : RowLayout or None, default=None
         Where each variable lies in a row. Several variables are compared in their own deviations.
     algorithm : {"auto", "tree", "brute"}, default="auto"
@@ -50,7 +53,7 @@ class AnalogForecaster(EnsembleRegressor):
 
     Attributes
     ----------
-    n_analogs_ : int
+    n_analogs_, min_separation_ : int
 
     References
     ----------
@@ -74,6 +77,7 @@ class AnalogForecaster(EnsembleRegressor):
         metric: str = "euclidean",
         min_separation: int = 1,
         season_window: float = 0.125,
+        consecutive: bool | None = None,
         layout: RowLayout | None = None,
         algorithm: str = "auto",
         n_jobs: int | None = None,
@@ -87,6 +91,7 @@ class AnalogForecaster(EnsembleRegressor):
         self.metric = metric
         self.min_separation = min_separation
         self.season_window = season_window
+        self.consecutive = consecutive
         self.layout = layout
         self.algorithm = algorithm
         self.n_jobs = n_jobs
@@ -98,14 +103,19 @@ class AnalogForecaster(EnsembleRegressor):
         check_choice(self.metric, "metric", MINKOWSKI_POWERS)
         check_choice(self.algorithm, "algorithm", ("auto", "tree", "brute"))
         check_number(self.season_window, "season_window", 0, 0.5)
+        check_choice(self.consecutive, "consecutive", (None, False, True))
+        self.layout_ = check_layout(self.layout, X.shape[1])
         apart = check_count(self.min_separation, "min_separation")
+        if self.consecutive and self.n_analogs == "auto" and apart == 1:
+            # On a short record, keeping them apart must not leave fewer of them.
+            apart = max(1, min(round(np.sqrt(Y.shape[1] / self.layout_.n_unknown)), int(np.sqrt(len(X)) / 2)))
+        self.min_separation_ = apart
         if self.n_analogs == "auto":
             self.n_analogs_ = min(50, round(np.sqrt(len(X))), 1 + (len(X) - 1) // (2 * apart - 1))
         else:
             self.n_analogs_ = check_count(self.n_analogs, "n_analogs")
         if (self.n_analogs_ - 1) * apart >= len(X):
             raise self._too_few_rows(len(X))
-        self.layout_ = check_layout(self.layout, X.shape[1])
         if not self.layout_.n_seasons and self.season_window < 0.5:
             warn_if_named(self, "season_window", "the rows have no phase. Use SeriesForecaster(seasonal_dynamics=True)")
         self.columns_ = np.concatenate(self.layout_.embedding(self.dimension, self.delay))
@@ -126,7 +136,7 @@ class AnalogForecaster(EnsembleRegressor):
         X = self._check_rows(X)
         with one_blas_thread():
             analogs, _ = self._find(X)
-        return analogs.distances, analogs.representatives() if self.min_separation == 1 else analogs.rows
+        return analogs.distances, analogs.representatives() if self.min_separation_ == 1 else analogs.rows
 
     def _states(self, X: np.ndarray, n_outputs: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the compared columns less their anchors, and the anchor of each output."""
@@ -165,7 +175,7 @@ class AnalogForecaster(EnsembleRegressor):
     @property
     def _n_candidates(self) -> int:
         """How many neighbours are sure to hold enough analogs, since each rules out those within its separation."""
-        return min(len(self.states_), (self.n_analogs_ - 1) * (2 * int(self.min_separation) - 1) + 1)
+        return min(len(self.states_), (self.n_analogs_ - 1) * (2 * self.min_separation_ - 1) + 1)
 
     def _search(self, slot: tuple[float, ...]) -> tuple[SharingSearch, np.ndarray]:
         """Return a search among the training rows that are in season, and which rows those are."""
@@ -176,7 +186,7 @@ class AnalogForecaster(EnsembleRegressor):
             rows = np.flatnonzero(apart <= max(self.season_window, enough) + 1e-9)
             states = states[rows]
         # Analogs that must lie apart are taken one by one, so equally near ones have to come from all over the record.
-        outcomes = self.targets_ if self.min_separation == 1 else scatter(len(self.states_))[:, None]
+        outcomes = self.targets_ if self.min_separation_ == 1 else scatter(len(self.states_))[:, None]
         outcomes = outcomes[rows] if slot else outcomes
         return SharingSearch(
             states, outcomes if self.shares_ties_ else None, self.resolution_, self.metric, self.algorithm
@@ -185,13 +195,13 @@ class AnalogForecaster(EnsembleRegressor):
     def _nearest(self, states: np.ndarray, slot: tuple[float, ...]) -> Neighborhoods:
         search, in_season = self._cached(slot, lambda: self._search(slot))
         memory, workers = working_bytes(), effective_n_jobs(plain(self.n_jobs)) if len(states) > 1000 else 1
-        if self.min_separation == 1:
+        if self.min_separation_ == 1:
             analogs = search.neighborhoods(states, self.n_analogs_, memory, workers)
             return analogs.among(in_season) if slot else analogs
         parts = []
         for block in blocks(len(states), 32 * self._n_candidates, memory):
             near, found = search.query(states[block], min(self._n_candidates + 1, len(in_season)), memory, workers)
-            places = keep_apart(in_season[found], self.n_analogs_, int(self.min_separation))
+            places = keep_apart(in_season[found], self.n_analogs_, self.min_separation_)
             if (places < 0).any():
                 raise self._too_few_rows(len(self.states_))
             distances, rows = (np.take_along_axis(part, places, axis=1) for part in (near, found))

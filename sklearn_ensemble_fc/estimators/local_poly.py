@@ -16,12 +16,15 @@ from ..kernels.local.ties import Neighborhoods, SharingSearch
 from ..kernels.local.weights import KERNELS, Exponential, Nearest, thin
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor, warn_if_named
+from .feedback import Parts, best_feedback, with_feedback
+from .succession import Succession, overlap
 
 MAX_TERMS = 500
 MAX_THETA = 50  # beyond this, weights span more than float64 can square
 MAX_NEIGHBORS = 2500
 NEIGHBORS_PER_TERM = 50  # thinning leaves at least these, and so adds at most about 3% to the squared error
 FARTHEST = 1e12  # ranges away; beyond that, all training states are equally far in float64
+LEAST_LEVERAGE = 10.0  # a fit never falls back below this, so that a trend can carry on
 NOISES = ("local", "global", None)
 
 
@@ -101,6 +104,10 @@ class LocalPolyRegressor(EnsembleRegressor):
     variables : sequence of int or None, default=None
         Which of the layout's variables make the state, by position. None is all. `dimension` and `delay` apply to
         each, and each is divided by its deviation.
+    consecutive : bool or None, default=None
+        Whether the rows are overlapping windows in time order. None is False, unless `SeriesForecaster` fills it in.
+        A row is then left out together with all that share values with it, so `gcv_` and the residuals are those of
+        a stretch that the fit has not seen.
     layout : RowLayout or None, default=None
         Where the variables lie in a row. None is one variable. `SeriesForecaster` fills it in.
     random_state : int, Generator, RandomState or None, default=None
@@ -118,6 +125,12 @@ class LocalPolyRegressor(EnsembleRegressor):
     residual_rows_ : ndarray of int
     n_neighbors_, degree_ : int
         What was used: at least twice as many neighbours as terms, and a lower degree if the rows are too few for that.
+    gap_ : int
+        How many rows on either side are left out with a row.
+    feedback_ : float
+        The share of a step's noise that later steps build on. The rest is taken for noise in the measurements.
+    max_leverage_ : float
+        A state so far from its neighbours that the fit's leverage passes this is given a lower degree.
     n_rows_used_ : int
         The rows among which neighbours are found: all, unless they were thinned.
     columns_ : ndarray of int
@@ -151,6 +164,7 @@ class LocalPolyRegressor(EnsembleRegressor):
         gcv_rows: int | None = 2000,
         max_neighbors: int | None = MAX_NEIGHBORS,
         variables: Sequence[int] | None = None,
+        consecutive: bool | None = None,
         layout: RowLayout | None = None,
         random_state: Seed = None,
     ) -> None:
@@ -164,6 +178,7 @@ class LocalPolyRegressor(EnsembleRegressor):
         self.gcv_rows = gcv_rows
         self.max_neighbors = max_neighbors
         self.variables = variables
+        self.consecutive = consecutive
         self.layout = layout
         self.random_state = random_state
 
@@ -179,7 +194,10 @@ class LocalPolyRegressor(EnsembleRegressor):
         """
         X = self._check_rows(X)
         with one_blas_thread():
-            fits, slopes = self._predict(X), self._local_fit.slopes(self._states(X), working_bytes()) / self.scale_
+            fits, slopes = (
+                self._predict(X),
+                self._local_fit.slopes(self._states(X), working_bytes(), self.max_leverage_) / self.scale_,
+            )
         coefficients = np.zeros((*fits.shape, 1 + X.shape[1]))
         coefficients[..., 0] = fits - np.einsum("qod,qd->qo", slopes, X[:, self.columns_])
         coefficients[..., 1 + self.columns_] = slopes
@@ -191,13 +209,14 @@ class LocalPolyRegressor(EnsembleRegressor):
         check_choice(self.kernel, "kernel", KERNELS)
         check_number(self.theta, "theta", 0, MAX_THETA)
         check_choice(self.noise, "noise", NOISES)
+        check_choice(self.consecutive, "consecutive", (None, False, True))
         for name in ("gcv_rows", "max_neighbors"):
             if getattr(self, name) is not None:
                 check_count(getattr(self, name), name)
 
     def _fit(self, X: np.ndarray, Y: np.ndarray) -> None:
         self._check_params()
-        layout = check_layout(self.layout, X.shape[1])
+        layout = self.layout_ = check_layout(self.layout, X.shape[1])
         self.columns_ = state_columns(layout, self.variables, self.dimension, self.delay)
         dimension = len(self.columns_)
         check_terms(dimension, self.degree)
@@ -211,7 +230,10 @@ class LocalPolyRegressor(EnsembleRegressor):
         self.target_mean_, self.target_scales_ = column_means(Y), target_scales(layout, Y)
         self.targets_ = np.ascontiguousarray((Y - self.target_mean_).T)
         self.shares_ties_ = True
+        self.gap_, self.feedback_ = overlap(layout, Y) if self.consecutive else 0, 1.0
         self._cross_validate()
+        if self.gap_ and self.noise:
+            self._learn_feedback(Succession.find(X, Y, layout))
 
     def _neighbors_and_rows(self, n_rows: int, dimension: int) -> tuple[int, int]:
         """Return how many neighbours to take, among how many rows. Thinning both alike keeps the bandwidth."""
@@ -236,15 +258,38 @@ class LocalPolyRegressor(EnsembleRegressor):
     def _cross_validate(self) -> None:
         """Fit each row without itself. With g the leverage then, the ordinary fit has leverage g / (1 + g)."""
         rows = self.residual_rows_ = spread_evenly(self.states_.shape[1], self.gcv_rows)
-        places = np.full(self.states_.shape[1], NO_ROW)
-        places[self._rows_used] = np.arange(self.n_rows_used_)
-        fits, leverages = self._local_fit.evaluate(self.states_.T[rows], working_bytes(), own_rows=places[rows])
+        fits, leverages = self._held_out(self.states_.T[rows], rows, MAX_LEVERAGE)
         left_out = self.targets_.T[rows] - fits
         kept = 1 / (1 + leverages)
         gcv = self._mean_square(left_out * kept[:, None]) / kept.mean() ** 2
-        self.gcv_ = float(gcv if kept.mean() >= 0.5 else max(gcv, self._mean_square(left_out)))
+        gcv = gcv if kept.mean() >= 0.5 else max(gcv, self._mean_square(left_out))
+        self.gcv_ = self._mean_square(left_out) if self.gap_ else float(gcv)
+        # Beyond the leverages at which the fit was tried, its errors say nothing, and a path would build on them.
+        tried = 4 * np.quantile(leverages, 0.99) if self.gap_ else MAX_LEVERAGE
+        self.max_leverage_ = float(np.clip(tried, LEAST_LEVERAGE, MAX_LEVERAGE))
         self.effective_dof_ = float(self.n_rows_used_ * (1 - kept.mean()))
         self.residuals_ = self._like_y(left_out)
+
+    def _held_out(self, states: np.ndarray, rows: np.ndarray, max_leverage: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fits and leverages at states, each without its training row and those within `gap_` of it."""
+        fit, size = self._local_fit, self.states_.shape[1]
+        used = np.arange(size)[self._rows_used]
+        places = used.searchsorted(rows)
+        if self.gap_:  # among thinned rows, it spans fewer places
+            fit = fit.with_gap(self.gap_ if len(used) == size else self.gap_ * len(used) // size + 2)
+        else:
+            places[used.take(places, mode="clip") != rows] = NO_ROW
+        return fit.evaluate(states, working_bytes(), places, max_leverage)
+
+    def _step(self, X: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Predict as a path would, without the stretch of the record around each of the training `rows`."""
+        return self.target_mean_ + self._held_out(self._states(X), rows, self._noisy_leverage)[0]
+
+    def _learn_feedback(self, rows: Succession) -> None:
+        def held_out(rng: np.random.Generator) -> Parts:
+            return lambda X, at: (self._step(X, at)[:, None], self._noise(X, 1, rng))
+
+        self.feedback_ = best_feedback(held_out, rows)
 
     def _has_seen(self, X: ArrayLike) -> bool:
         """Whether all these rows are among the training rows."""
@@ -279,22 +324,26 @@ class LocalPolyRegressor(EnsembleRegressor):
         return ((X[:, self.columns_] - self.centre_) / self.scale_).clip(-FARTHEST, FARTHEST)
 
     def _predict(self, X: np.ndarray, max_leverage: float = MAX_LEVERAGE) -> np.ndarray:
-        fits, _ = self._local_fit.evaluate(self._states(X), working_bytes(), max_leverage=max_leverage)
+        fits, _ = self._local_fit.evaluate(
+            self._states(X), working_bytes(), max_leverage=min(max_leverage, self.max_leverage_)
+        )
         return self.target_mean_ + fits
 
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         if self.noise is None:
             return lambda X, members: np.repeat(self._predict(X)[:, None], members.shape[1], axis=1)
 
-        def draw(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-            if self.noise == "global":
-                picks = rng.integers(len(self._errors), size=members.shape)
-            else:
-                nearby = self._nearby_errors(X)
-                picks = nearby.draw(rng.integers(nearby.rows.shape[1], size=members.shape), rng)
-            return self._predict(X, self._noisy_leverage)[:, None] + self._errors[picks]
+        def parts(X: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return self._predict(X, self._noisy_leverage)[:, None], self._noise(X, members.shape[1], rng)
 
-        return draw
+        return with_feedback(parts, self.feedback_, self.layout_)
+
+    def _noise(self, X: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw residuals for each row, (rows, count, outputs)."""
+        if self.noise == "global":
+            return self._errors[rng.integers(len(self._errors), size=(len(X), count))]
+        nearby = self._nearby_errors(X)
+        return self._errors[nearby.draw(rng.integers(self._pool, size=(len(X), count)), rng)]
 
     def _variances(self, X: np.ndarray) -> np.ndarray:
         return self._member_moments(X)[1]
@@ -316,14 +365,16 @@ class LocalPolyRegressor(EnsembleRegressor):
 
     @property
     def _pool(self) -> int:
-        """How many nearby states lend their residuals."""
-        return min(len(self._errors), max(20, round(np.sqrt(len(self._errors)))))
+        """How many nearby states lend their residuals: more if rows overlap, lest one episode lend them all."""
+        size, outputs = self._errors.shape
+        near_copies = self.gap_ * max(outputs // self.layout_.n_unknown, 1) or 1
+        return min(size, max(20, round(np.sqrt(size * near_copies))))
 
     @property
     def _noisy_leverage(self) -> float:
         """Noise pushes paths off the data. At this leverage, a fit's standard error passes the targets' deviation."""
         noise_share = self.gcv_ / (self._cached("variance", lambda: self._mean_square(self.targets_.T)) or 1.0)
-        return max(10.0, 1 / max(noise_share, 1 / MAX_LEVERAGE))
+        return min(max(LEAST_LEVERAGE, 1 / max(noise_share, 1 / MAX_LEVERAGE)), self.max_leverage_)
 
     def _nearby_errors(self, X: np.ndarray) -> Neighborhoods:
         outcomes = self._errors if self.shares_ties_ else None

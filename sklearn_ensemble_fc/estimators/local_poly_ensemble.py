@@ -1,10 +1,12 @@
 """The suite of good local polynomial models, found by GridSearchCV."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 
 from .._scorers import gcv_scorer
@@ -12,9 +14,12 @@ from .._validation import Seed, check_count, check_number
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor
 from .local_poly import MAX_NEIGHBORS, LocalPolyRegressor, target_scales
+from .local_poly_paths import SCREENING_ROWS, PathScorer, finalists, join_rounds
 from .local_poly_sweep import SWEPT, Grid, Selection, Sweep, choose_views, perfect_score
+from .succession import Succession
 
-SHARED = ("kernel", "noise", "gcv_rows", "max_neighbors", "layout", "random_state")
+FEWEST_MODELS = 3  # on consecutive rows, which hold too few separate stretches to tell the best from the next
+SHARED = ("kernel", "noise", "gcv_rows", "max_neighbors", "consecutive", "layout", "random_state")
 
 
 class LocalPolyEnsemble(EnsembleRegressor):
@@ -42,6 +47,9 @@ class LocalPolyEnsemble(EnsembleRegressor):
     cv, scoring : as in GridSearchCV, default=None
         With neither, models are scored by GCV on all rows. With either, by cross-validation, where `cv` defaults
         to ``TimeSeriesSplit()`` and `scoring` to the mean squared error.
+    consecutive : bool or None, default=None
+        As in :class:`LocalPolyRegressor`. With no `cv` or `scoring`, the best setting of each state then goes on to
+        a second round, where it is iterated for the length of a window and scored by the error of its paths.
     n_jobs, verbose : as in GridSearchCV
         A sweep too short to repay starting workers runs here, unless you chose joblib's backend.
     random_state : int, Generator, RandomState or None, default=None
@@ -51,7 +59,7 @@ class LocalPolyEnsemble(EnsembleRegressor):
     estimators_ : list of LocalPolyRegressor
         The suite, best first.
     cv_results_ : dict
-        GridSearchCV's table of every candidate.
+        GridSearchCV's table of every candidate. If there was a second round, "iter" is 1 in its rows.
     best_estimator_ : LocalPolyRegressor
         The first of the suite.
     best_index_ : int
@@ -94,6 +102,7 @@ class LocalPolyEnsemble(EnsembleRegressor):
         scoring: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        consecutive: bool | None = None,
         layout: RowLayout | None = None,
         random_state: Seed = None,
     ) -> None:
@@ -113,6 +122,7 @@ class LocalPolyEnsemble(EnsembleRegressor):
         self.scoring = scoring
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.consecutive = consecutive
         self.layout = layout
         self.random_state = random_state
 
@@ -124,7 +134,7 @@ class LocalPolyEnsemble(EnsembleRegressor):
     @property
     def best_index_(self) -> int:
         """The row of the best model in `cv_results_`."""
-        return self.cv_results_["params"].index(self.best_params_)
+        return int(self.cv_results_["rank_test_score"].argmin())
 
     def local_coefficients(self, X: Any) -> np.ndarray:
         """Return the suite's mean of :meth:`LocalPolyRegressor.local_coefficients`, which gives its prediction."""
@@ -138,20 +148,51 @@ class LocalPolyEnsemble(EnsembleRegressor):
         template = LocalPolyRegressor(**{name: getattr(self, name) for name in SHARED})
         template._check_params()
         layout = check_layout(self.layout, X.shape[1])
-        grid = Grid({name: getattr(self, name) for name in SWEPT}, self.kernel, len(X), layout)
+        windows = X[:, : layout.window] if self.consecutive else None
+        grid = Grid({name: getattr(self, name) for name in SWEPT}, self.kernel, len(X), layout, windows)
         y = self._like_y(Y)
         judged = y if layout.n_unknown == 1 else _targets_alone(Y, layout)
         cv, scoring = self._validation(len(X))
-        selection = Selection(self.tolerance, self.max_models, perfect_score(scoring, X, judged))
+        fewest = FEWEST_MODELS if self.consecutive and scoring is None and self.tolerance else 1
+        selection = Selection(self.tolerance, self.max_models, perfect_score(scoring, X, judged), fewest)
         sweep = Sweep(template, X, judged, cv, scoring, selection, self.n_jobs, self.verbose)
+        if self.consecutive:
+            self._fit_consecutive(grid, sweep, Succession.find(X, Y, layout))
+        else:
+            self.cv_results_ = self._first_round(grid, sweep)
+            self._keep_good_ones(self.cv_results_, sweep, y)
+
+    def _first_round(self, grid: Grid, sweep: Sweep) -> dict[str, Any]:
         views = choose_views(self.variables, grid, sweep)
-        self.cv_results_ = sweep.run(grid.settings(views))
+        results = sweep.run(grid.settings(views))
         grid.report_left_out(views)
-        scores = self.cv_results_["mean_test_score"]
-        kept = [self.cv_results_["params"][index] for index in selection.good_ones(scores)]
+        return results
+
+    def _keep_good_ones(self, results: dict[str, Any], sweep: Sweep, y: np.ndarray) -> None:
+        scores = results["mean_test_score"]
+        kept = [results["params"][index] for index in sweep.selection.good_ones(scores)]
         self.best_score_, self.best_params_ = float(np.nanmax(scores)), kept[0]
         self.estimators_ = sweep.fit_each(kept, y)
-        self.gcv_ = self.estimators_[0].gcv_
+        self.gcv_ = self.best_estimator_.gcv_
+
+    def _fit_consecutive(self, grid: Grid, sweep: Sweep, rows: Succession) -> None:
+        """Sweep, in two rounds if paths can be tried. Candidates have no noise, so only the best learns feedback."""
+        y, sweep = self._like_y(rows.Y), replace(sweep, template=clone(sweep.template).set_params(noise=None))
+        if sweep.scoring is None and rows.n_steps > 1:
+            brief = clone(sweep.template).set_params(gcv_rows=min(self.gcv_rows or SCREENING_ROWS, SCREENING_ROWS))
+            first = self._first_round(grid, replace(sweep, template=brief))
+            results = replace(sweep, template=brief, y=y, scoring=PathScorer(rows)).run(finalists(first))
+            self.cv_results_ = join_rounds(first, results)
+            sweep = replace(sweep, selection=Selection(self.tolerance, self.max_models, 0.0, sweep.selection.fewest))
+        else:
+            results = self.cv_results_ = self._first_round(grid, sweep)
+        self._keep_good_ones(results, sweep, y)
+        for model in self.estimators_:
+            model.set_params(noise=self.noise)
+        if self.noise:
+            self.best_estimator_._learn_feedback(rows)
+        for model in self.estimators_:
+            model.feedback_ = self.best_estimator_.feedback_
 
     def _validation(self, n_rows: int) -> tuple[Any, Any]:
         """Return the splits and the scoring, which is None for GCV."""

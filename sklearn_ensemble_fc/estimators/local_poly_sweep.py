@@ -41,6 +41,9 @@ MAX_GRID = 5000
 SWEEP_ATTEMPTS = 3
 # The largest polynomials that "auto" tries: a quadratic in six dimensions, and anything in more than three.
 MOST_CURVED_TERMS, MOST_TERMS = 28, 50
+MOST_LOCAL = 12  # dimensions; "auto" fits more only globally
+GLOBAL = {"span": 1.0, "theta": 0.0}
+COLLINEAR = 1e-8  # of a state's largest variance; with less in some direction, one of its lags adds nothing
 # Variables are added to a state one at a time. The first are tried whatever they gain, since the ranking is rough.
 FEWEST_ADDED, MOST_ADDED, LEAST_GAIN = 2, 6, 0.01
 # Roughly what a fit takes, and each pair of a query and a row in it; and the shortest sweep that repays workers.
@@ -57,7 +60,7 @@ def listed(values: Any) -> list[Any]:
     return [plain(value) for value in (values if isinstance(values, Iterable) else [values])]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """The values `asked` for each of SWEPT, or "auto", on a sample of that size."""
 
@@ -65,12 +68,15 @@ class Grid:
     kernel: str
     n_rows: int
     layout: RowLayout
+    windows: np.ndarray | None = None  # of the first target, if the rows are consecutive
     is_rough: bool = False
 
     def settings(self, views: Sequence[View]) -> list[Setting]:
         """List the distinct settings that fit the window and the sample, refusing to list none."""
         axes = self.axes()
         size = len(views) * math.prod(map(len, axes.values()))
+        if self.windows is not None and self._is_auto("delay"):  # each dimension takes three at most
+            size = size // len(axes["delay"]) * 3
         if size > MAX_GRID:
             raise ValueError(f"The grid has {size:,} settings; the limit is {MAX_GRID:,}.")
         settings = [setting for view in views for setting in self.fitting(view, droppable=view != views[0])]
@@ -120,7 +126,7 @@ class Grid:
             dimension, delay, locality, degree = values
             most = len(embedding_columns(self.layout.window, None, delay))
             dimension = setting["dimension"] = most if dimension is None else check_count(dimension, "dimension")
-            if dimension > most:
+            if dimension > most or not self._is_worth_trying(dimension, delay, locality):
                 continue
             size = len(state_columns(self.layout, view, dimension, delay))
             if rows_needed(size, degree) > self.n_rows or self._too_costly(dimension, size, degree, droppable):
@@ -141,6 +147,9 @@ class Grid:
             "theta": [0.0, 0.5, 1.0, 2.0, 4.0, 8.0],
             "degree": [0, 1] if self.n_rows < 20 else [1] if s_map else [1, 2],
         }
+        if self.windows is not None:
+            automatic["dimension"] = sorted({*automatic["dimension"], min(window, MOST_TERMS - 1)})
+            automatic["delay"] = sorted({delay for size in range(2, window + 2) for delay in self._spanning(size)})
         if not s_map and not self._is_auto("theta"):
             raise ValueError(f"theta={self.asked['theta']!r} needs kernel='exponential'; got {self.kernel!r}.")
         del automatic["span" if s_map else "theta"]
@@ -164,6 +173,31 @@ class Grid:
         if isinstance(value, str) and value != "auto":
             raise ValueError(f"{name} must be a number, a sequence of numbers or 'auto'; got {value!r}.")
         return isinstance(value, str)
+
+    def _spanning(self, dimension: int) -> set[int]:
+        """Return the delays of the latest values, and of states that span half the window or all of it."""
+        widest = (self.layout.window - 1) // (dimension - 1) if dimension > 1 else 1
+        return {1, max(widest // 2, 1), max(widest, 1)}
+
+    def _is_worth_trying(self, dimension: int, delay: int, locality: float) -> bool:
+        """On consecutive rows, "auto" spaces the lags to suit each dimension, and wants each to say something new."""
+        if self.windows is None:
+            return True
+        if self._is_auto("delay") and delay not in self._spanning(dimension):
+            return False
+        if not self._is_auto("dimension") or dimension <= 2:
+            return True
+        axis = "theta" if self.kernel == "exponential" else "span"
+        if dimension > MOST_LOCAL and self._is_auto(axis) and locality != GLOBAL[axis]:
+            return False
+        columns = embedding_columns(self.layout.window, dimension, delay)
+        eigenvalues = np.linalg.eigvalsh(self._covariance[np.ix_(columns, columns)])
+        return bool(eigenvalues[0] > COLLINEAR * eigenvalues[-1])
+
+    @functools.cached_property
+    def _covariance(self) -> np.ndarray:
+        assert self.windows is not None
+        return np.cov(self.windows - self.windows[0], rowvar=False)
 
     def _too_costly(self, dimension: int, size: int, degree: int, droppable: bool) -> bool:
         """Whether to drop a large polynomial that was not asked for in so many words."""
@@ -191,11 +225,13 @@ def perfect_score(scoring: Any, X: np.ndarray, y: np.ndarray) -> float:
 class Selection:
     """Picks the suite: at most `most` models, whose errors are within a share `tolerance` of the least.
 
+    The best `fewest` are kept with up to twice the least error.
+
     It is also a scorer by GCV. The models that it then sees are fitted to all rows, so it keeps the good ones.
     """
 
-    def __init__(self, tolerance: float, most: int | None, perfect: float) -> None:
-        self.tolerance, self.most, self.perfect = tolerance, most, perfect
+    def __init__(self, tolerance: float, most: int | None, perfect: float, fewest: int = 1) -> None:
+        self.tolerance, self.most, self.perfect, self.fewest = tolerance, most, perfect, fewest
         self.kept: list[LocalPolyRegressor] = []
 
     def error(self, score: float) -> float:
@@ -208,7 +244,9 @@ class Selection:
         order = np.argsort(-scores, kind="stable")
         best = scores[order[0]]
         shortfall = best - scores[order]
-        return order[(shortfall <= self.tolerance * self.error(best)) | (shortfall == 0)][: self.most]
+        allowed = np.where(np.arange(len(order)) < self.fewest, max(self.tolerance, 1), self.tolerance)
+        with np.errstate(invalid="ignore"):  # an infinite tolerance of no error
+            return order[(shortfall <= allowed * self.error(best)) | (shortfall == 0)][: self.most]
 
     def __call__(self, model: LocalPolyRegressor, *_: Any) -> float:
         models = [*self.kept, model]

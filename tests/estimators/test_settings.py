@@ -9,7 +9,7 @@ from sklearn_ensemble_fc import GaussianConditionalPredictor as Gaussian
 
 SERIES = fc.datasets.load_nino12()
 X, Y = fc.make_windows(SERIES, 8)
-REGRESSORS = [fc.AnalogForecaster, Gaussian, fc.LocalPolyRegressor, fc.LocalPolyEnsemble]
+REGRESSORS = [fc.AnalogForecaster, Gaussian, fc.KernelPredictor, fc.LocalPolyRegressor, fc.LocalPolyEnsemble]
 
 # Each uses the integer type that it is given, with values whose sums or products pass 127.
 WITH_INTEGERS = {
@@ -17,6 +17,7 @@ WITH_INTEGERS = {
     "gaussian": lambda i: Gaussian(i(3), i(2), random_state=i(1)),
     "polynomial": lambda i: fc.LocalPolyRegressor(i(3), i(2), degree=i(2), gcv_rows=i(99), max_neighbors=i(120)),
     "suite": lambda i: fc.LocalPolyEnsemble(np.array([2, 3], i), [i(2)], 0.5, i(1), gcv_rows=i(99), max_models=i(2)),
+    "kernel": lambda i: fc.KernelPredictor(i(3), i(2), max_centres=i(100)),
     "moments": lambda i: Gaussian.from_moments(0, np.eye(300) + 1, i(8)),
 }
 

@@ -6,6 +6,9 @@ import sklearn_ensemble_fc as fc
 ESTIMATORS = [
     fc.LocalPolyRegressor(),
     fc.LocalPolyEnsemble(),
+    fc.LocalPolyRegressor(consecutive=True),
+    fc.KernelPredictor(),
+    fc.KernelPredictor(consecutive=True),
     fc.AnalogForecaster(),
     fc.AnalogForecaster(3, weights="simplex", algorithm="brute"),
     fc.GaussianConditionalPredictor(),

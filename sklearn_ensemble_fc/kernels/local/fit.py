@@ -10,7 +10,7 @@ neighbours about their own centre.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from ..blocks import blocks
 from .grouping import weighed_groups
 from .monomials import count_terms, forward_solve, monomial_slopes, monomials, product_index
-from .weights import Tile, Weighting
+from .weights import Nearest, Tile, Weighting, around
 
 SHARED_MOMENTS = 2000  # beyond this many, a shared table costs more than it saves
 TRUSTED_PIVOT = 1e-7  # a smaller share of a term's square has lost over seven digits to cancellation
@@ -44,6 +44,14 @@ class LocalFit:
     def n_moments(self) -> int:
         return count_terms(len(self.points), 2 * self.degree)
 
+    def with_gap(self, gap: int) -> "LocalFit":
+        """Return the fit that also leaves out the points within `gap` rows of a query's own."""
+        size, weighting = self.points.shape[1], self.weighting
+        gap = min(gap, (size - 2) // 2)
+        if isinstance(weighting, Nearest):
+            weighting = replace(weighting, count=min(weighting.count, size - 2 * gap - 1))
+        return replace(self, weighting=replace(weighting, gap=gap))
+
     def evaluate(
         self, queries: np.ndarray, memory: int, own_rows: np.ndarray | None = None, max_leverage: float = MAX_LEVERAGE
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -60,14 +68,14 @@ class LocalFit:
             fits[batch], leverages[batch] = np.einsum("tq,otq->qo", basis, sides[1:]), (basis**2).sum(axis=0)
         return fits, leverages
 
-    def slopes(self, queries: np.ndarray, memory: int) -> np.ndarray:
+    def slopes(self, queries: np.ndarray, memory: int, max_leverage: float) -> np.ndarray:
         """Return the gradient of each query's polynomial at that query, (queries, outputs, dimension)."""
         outputs = len(self.targets)
         slopes = np.empty((len(queries), outputs, len(self.points)))
         for block in self._own_blocks(len(queries), memory):
             system, offsets = self._own_systems(queries[block].T, np.full(len(queries[block]), NO_ROW))
             sides = forward_solve(np.concatenate([system, monomial_slopes(offsets, self.degree)]))[0]
-            derivatives = np.where(self._safe_terms(sides[0], MAX_LEVERAGE), sides[1 + outputs :], 0)
+            derivatives = np.where(self._safe_terms(sides[0], max_leverage), sides[1 + outputs :], 0)
             slopes[block] = np.einsum("dtq,otq->qod", derivatives, sides[1 : 1 + outputs])
         return slopes
 
@@ -113,7 +121,7 @@ class LocalFit:
 
     def _own_systems(self, queries: np.ndarray, own_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Build each query's system about the weighted centre of its own neighbours. Also return its offset from it."""
-        own = np.arange(self.points.shape[1]) == own_rows[:, None]
+        own = around(np.arange(self.points.shape[1]), own_rows, self.weighting.gap)
         weights = self.weighting.exactly(self.points, queries, own, fewest=self.terms)
         width = np.count_nonzero(weights, axis=1).max()
         rows = np.argsort(weights == 0, axis=1, kind="stable")[:, :width]

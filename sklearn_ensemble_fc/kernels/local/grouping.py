@@ -62,8 +62,8 @@ def _weigh(
         offsets = queries.take(rows, axis=1)
         centre = offsets.mean(axis=1, keepdims=True)
         offsets -= centre
-        tiles, clear = weighting.in_tiles(points, centre, offsets, scratch)
-        yield Group(rows, offsets, (tile.without(own_rows[rows]) for tile in tiles), clear)
+        tiles, clear = weighting.in_tiles(points, centre, offsets, own_rows[rows], scratch)
+        yield Group(rows, offsets, (tile.without(own_rows[rows], weighting.gap) for tile in tiles), clear)
 
 
 def _compact_groups(queries: np.ndarray, most: int) -> Iterator[np.ndarray]:

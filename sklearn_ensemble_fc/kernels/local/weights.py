@@ -19,6 +19,11 @@ REACH_SLACK = 1e-6  # of a bandwidth, so that rounding cannot rule out a point t
 GOLDEN = (5**0.5 - 1) / 2
 
 
+def around(rows: np.ndarray, own_rows: np.ndarray, gap: int) -> np.ndarray:
+    """Mark the rows within `gap` of each query's own, (queries, rows)."""
+    return (rows >= own_rows[:, None] - gap) & (rows <= own_rows[:, None] + gap)
+
+
 class Tile(NamedTuple):
     """Some rising `rows` of the points, those `points` about a centre, and their `weights` (queries, rows)."""
 
@@ -26,8 +31,11 @@ class Tile(NamedTuple):
     points: np.ndarray
     weights: np.ndarray
 
-    def without(self, own_rows: np.ndarray) -> "Tile":
-        """Take the weight off each query's own row."""
+    def without(self, own_rows: np.ndarray, gap: int) -> "Tile":
+        """Take the weight off each query's own row, and off those within `gap` of it."""
+        if gap:
+            self.weights[around(self.rows, own_rows, gap)] = 0
+            return self
         places = self.rows.searchsorted(own_rows)
         here = (self.rows.take(places, mode="clip") == own_rows).nonzero()[0]
         self.weights[here, places[here]] = 0
@@ -50,15 +58,19 @@ class Scratch:
 
 @dataclass(frozen=True)
 class Nearest:
-    """Weighs the `count` nearest points, with the distance of the last as the bandwidth."""
+    """Weighs the `count` nearest points, with the distance of the last as the bandwidth.
+
+    With a `gap`, points that many rows or fewer from a query's own are no neighbours, and others take their places.
+    """
 
     count: int
     kernel: str
     resolution: float
     shares_ties: bool = True  # or else the uniform kernel's last places go to the earliest rows
+    gap: int = 0
 
     def in_tiles(
-        self, points: np.ndarray, centre: np.ndarray, offsets: np.ndarray, scratch: Scratch
+        self, points: np.ndarray, centre: np.ndarray, offsets: np.ndarray, own_rows: np.ndarray, scratch: Scratch
     ) -> tuple[Iterator[Tile], np.ndarray]:
         """Weigh quickly, for queries at small `offsets` from a centre. Also say whose weights can be trusted."""
         lifted = np.empty((len(points) + 2, points.shape[1]))
@@ -66,7 +78,7 @@ class Nearest:
         lifted[-2], lifted[-1] = np.einsum("dn,dn->n", centred, centred), 1
         norms = np.einsum("dq,dq->q", offsets, offsets)
         probes = np.concatenate([-2 * offsets, [np.ones(len(norms)), norms]]).T  # probes @ lifted is |x - q|²
-        rows, squared_bandwidths, tied = self._reach(probes, lifted, scratch)
+        rows, squared_bandwidths, tied = self._reach(probes, lifted, own_rows, scratch)
         least = SMALLEST_SHARE * norms + (FEWEST_RESOLUTIONS * self.resolution) ** 2 + SMALLEST_SQUARE
         clear = (squared_bandwidths > least) & ~tied
         probes /= np.where(clear, squared_bandwidths, np.inf)[:, None]
@@ -79,7 +91,9 @@ class Nearest:
 
         return tiles(), clear
 
-    def _reach(self, probes: np.ndarray, lifted: np.ndarray, scratch: Scratch) -> tuple[np.ndarray, ...]:
+    def _reach(
+        self, probes: np.ndarray, lifted: np.ndarray, own_rows: np.ndarray, scratch: Scratch
+    ) -> tuple[np.ndarray, ...]:
         """Return the rows that some query may weigh, each query's squared bandwidth, and whether a tie matters."""
         last, size = self.count - 1, lifted.shape[1]
         tied = np.zeros(len(probes), dtype=bool)
@@ -88,12 +102,16 @@ class Nearest:
         # A query within r of the centre has its K-th distance within r of the centre's own, h. So a point nearer
         # to the centre than h - 2r is inside every neighbourhood, and one beyond h + 2r is outside all of them.
         from_centre = lifted[-2]
-        bandwidth = np.sqrt(np.partition(from_centre, last)[last])
+        farthest = min(last + 2 * self.gap + 1, size - 1) if self.gap else last
+        bandwidth = np.sqrt(np.partition(from_centre, farthest)[farthest])
         margin = 2 * np.sqrt(probes[:, -1].max()) + REACH_SLACK * bandwidth
-        inside = from_centre < max(bandwidth - margin, 0) ** 2
+        inside = from_centre < (0 if self.gap else max(bandwidth - margin, 0) ** 2)
         undecided = (~inside & (from_centre <= (bandwidth + margin) ** 2)).nonzero()[0]
         squares, ordered = scratch.pair(len(probes), len(undecided))
-        ordered[:] = np.matmul(probes, lifted.take(undecided, axis=1), out=squares)
+        np.matmul(probes, lifted.take(undecided, axis=1), out=squares)
+        if self.gap:
+            squares[around(undecided, own_rows, self.gap)] = np.inf
+        ordered[:] = squares
         # Positive floats order as their bits do, and NumPy partitions integers about twice as fast.
         last -= int(np.count_nonzero(inside))
         ordered.view(np.int64).partition(last, axis=1)
@@ -108,6 +126,8 @@ class Nearest:
         """Return the weights (queries, points) from exact distances, none where `own`, and some on `fewest` points."""
         squares = cdist(queries.T, points.T, "sqeuclidean")
         squares[squares < SMALLEST_SQUARE] = 0
+        if self.gap:
+            squares[own] = np.inf
         bandwidths = np.sqrt(np.partition(squares, self.count - 1, axis=1)[:, self.count - 1, None])
         slack = TIE * bandwidths + self.resolution
         inside, reached = squares < np.maximum(bandwidths - slack, 0) ** 2, squares <= (bandwidths + slack) ** 2
@@ -145,9 +165,10 @@ class Exponential:
 
     theta: float
     resolution: float
+    gap: int = 0
 
     def in_tiles(
-        self, points: np.ndarray, centre: np.ndarray, offsets: np.ndarray, scratch: Scratch
+        self, points: np.ndarray, centre: np.ndarray, offsets: np.ndarray, own_rows: np.ndarray, scratch: Scratch
     ) -> tuple[Iterator[Tile], np.ndarray]:
         points, rows = points - centre, np.arange(points.shape[1])
         weights = self._weights(cdist(offsets.T, points.T, out=scratch.pair(offsets.shape[1], len(rows))[0]))
