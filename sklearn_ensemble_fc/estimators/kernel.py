@@ -36,6 +36,9 @@ class KernelPredictor(EnsembleRegressor):
         divided by their deviation. "auto" chooses by cross-validation.
     nugget : float or "auto", default="auto"
         The variance of the noise, as a share of the kernel's. "auto" chooses by cross-validation.
+    feedback : float or "auto", default="auto"
+        The share of a step's noise that later steps of a path build on. The rest is taken for noise in the
+        measurements. "auto" finds it from trial paths. In a pool of several states, which disagree, 0.3 does better.
     max_centres : int or None, default=300
         With more rows than this, the kernel is taken at this many of them, evenly spread, and every row is still
         fitted (the projected process). The cost is rows times centres squared. None is always exact.
@@ -48,11 +51,11 @@ class KernelPredictor(EnsembleRegressor):
 
     Attributes
     ----------
-    length_scale_, nugget_ : float
+    length_scale_, nugget_, feedback_ : float
+    cv_error_ : float
+        The cross-validated error by which they were chosen. It compares states that share a window and a block.
     amplitude_ : ndarray of shape (outputs, outputs)
         The covariance that multiplies the kernel, set so that the spread fits the cross-validated errors.
-    feedback_ : float
-        The share of a step's noise that later steps build on. The rest is taken for noise in the measurements.
     columns_ : ndarray of int
         The columns of `X` that make the state.
 
@@ -77,6 +80,7 @@ class KernelPredictor(EnsembleRegressor):
         *,
         length_scale: float | str = "auto",
         nugget: float | str = "auto",
+        feedback: float | str = "auto",
         max_centres: int | None = 300,
         consecutive: bool | None = None,
         layout: RowLayout | None = None,
@@ -86,6 +90,7 @@ class KernelPredictor(EnsembleRegressor):
         self.delay = delay
         self.length_scale = length_scale
         self.nugget = nugget
+        self.feedback = feedback
         self.max_centres = max_centres
         self.consecutive = consecutive
         self.layout = layout
@@ -104,7 +109,7 @@ class KernelPredictor(EnsembleRegressor):
         centres, gap = states[thin(len(X), n_centres)], overlap(layout, Y) if self.consecutive else 0
         rows = Succession.find(X, Y, layout)
         trials = Trials(rows, self._states, centres, self.target_mean_, target_scales(layout, Y), gap)
-        best = trials.best(lengths, nuggets)
+        self.cv_error_, best = trials.best(lengths, nuggets)
         self.length_scale_, self.nugget_, self.centres_ = best.length, best.nugget, centres / best.length
         self.weights_, self.root_ = process.condition(
             states / best.length, Y - self.target_mean_, self.centres_, best.nugget
@@ -137,7 +142,9 @@ class KernelPredictor(EnsembleRegressor):
 
             return parts
 
-        self.feedback_ = best_feedback(held_out, trials.rows) if trials.gap else 1.0
+        self.feedback_ = _tried(self.feedback, "feedback", [1.0], 0)[0]
+        if self.feedback == "auto" and trials.gap:
+            self.feedback_ = best_feedback(held_out, trials.rows)
 
     def _states(self, X: np.ndarray) -> np.ndarray:
         return (X[:, self.columns_] - self.centre_) / self.scale_

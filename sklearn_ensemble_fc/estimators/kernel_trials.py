@@ -59,11 +59,10 @@ class Trials:
         folds = np.arange(self.fold_of.max() + 1)[:, None]
         return (before <= folds) & (folds <= after)
 
-    def best(self, lengths: Sequence[float], nuggets: Sequence[float]) -> Trial:
-        """Return the trial with the least error. Where paths can be tried, it is the error of those that counts."""
-        if not self.gap or self.rows.n_steps == 1:
-            return min((trial for length in lengths for trial in self._at(length, nuggets)), key=lambda t: t.error)
-        return min((trial for length in lengths for trial in self._at(length, nuggets)), key=self._path_error)
+    def best(self, lengths: Sequence[float], nuggets: Sequence[float]) -> tuple[float, Trial]:
+        """Return the least error, and the trial that has it."""
+        trials = (trial for length in lengths for trial in self._at(length, nuggets))
+        return min(((self._error(trial), trial) for trial in trials), key=lambda scored: scored[0])
 
     def _at(self, length: float, nuggets: Sequence[float]) -> list[Trial]:
         """Return that length's best trial one step ahead, and the next smoother one, whose paths may be steadier."""
@@ -85,7 +84,10 @@ class Trials:
         kernel = matern(self.place(X) / trial.length, trial.folds.centres)
         return self.mean + fold_means(kernel, trial.coefs, self.fold_of[origins])
 
-    def _path_error(self, trial: Trial) -> float:
+    def _error(self, trial: Trial) -> float:
+        """Return the error of its paths where those can be tried, and otherwise the root mean square of its errors."""
+        if not self.gap or self.rows.n_steps == 1:
+            return float(np.sqrt(trial.error))
         return self.rows.path_error(lambda X, at: self.step(trial, X, at))
 
     def deviations(self, trial: Trial) -> np.ndarray:

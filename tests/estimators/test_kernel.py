@@ -53,6 +53,16 @@ def test_iterated_it_follows_a_chaotic_flow():
     assert np.abs(model.forecast(30, n_members=40).median() - series[600:]).mean() < 0.1 * series.std()
 
 
+def test_with_no_feedback_the_noise_does_not_build_up():
+    walk = np.random.default_rng(0).normal(size=300).cumsum()
+    shown, carried = (
+        SeriesForecaster(KernelPredictor(feedback=share, max_centres=30), 1, random_state=0).fit(walk).forecast(9).std()
+        for share in (0, 1)
+    )
+    assert_allclose(shown, shown[0], rtol=0.2)
+    assert carried[-1] > 2 * carried[0]
+
+
 def test_the_units_of_other_variables_and_the_phase_are_used():
     rng = np.random.default_rng(0)
     rain = rng.normal(size=300)
@@ -64,7 +74,15 @@ def test_the_units_of_other_variables_and_the_phase_are_used():
 
 
 @pytest.mark.parametrize(
-    "params", [{"length_scale": 0}, {"length_scale": "long"}, {"nugget": -1}, {"max_centres": 0}, {"consecutive": "no"}]
+    "params",
+    [
+        {"length_scale": 0},
+        {"length_scale": "long"},
+        {"nugget": -1},
+        {"feedback": -1},
+        {"max_centres": 0},
+        {"consecutive": "no"},
+    ],
 )
 def test_bad_settings(params):
     with pytest.raises(ValueError, match=next(iter(params))):

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from sklearn_ensemble_fc import datasets
+from sklearn_ensemble_fc.kernels.dynamics.determinism import embeddings, looks_deterministic, time_scale
+
+NOISE = np.random.default_rng(0).normal(size=1000)
+RULED = {
+    "a map": datasets.make_henon(300),
+    "a noisy map": datasets.make_henon(500, noise=0.2, random_state=0),
+    "a flow": datasets.make_mackey_glass(600),
+    "a noisy flow": datasets.make_lorenz(1000, noise=0.1, random_state=0),
+}
+ORDINARY = {
+    "white noise": NOISE,
+    "red noise": lfilter([1], [1, -0.9], NOISE),
+    "a driven oscillator": lfilter([1], [1, -1.6, 0.9], NOISE),
+    "a walk": NOISE.cumsum(),
+    "smooth growth": NOISE.cumsum().cumsum().cumsum(),
+    "rain": np.maximum(NOISE - 1, 0),
+    "a line": np.arange(200.0),
+    "a constant": np.ones(200),
+    "a few values": datasets.make_henon(30),
+}
+
+
+@pytest.mark.parametrize("name", RULED | ORDINARY)
+def test_the_screen_passes_chaos_and_stops_ordinary_series(name):
+    values = (RULED | ORDINARY)[name]
+    assert looks_deterministic(values, 2**20) == looks_deterministic(5e6 - 1e3 * values, 2**20) == (name in RULED)
+    assert all(2 <= state.window <= len(values) // 5 + 1 for state in embeddings(values))
+
+
+@pytest.mark.parametrize("period", [20, 80])
+def test_the_time_scale_of_a_wave_is_where_its_correlation_falls_to_a_fifth(period):
+    assert time_scale(np.sin(2 * np.pi * np.arange(2000) / period)) == np.ceil(np.arccos(0.2) / (2 * np.pi) * period)
+
+
+def test_finer_sampling_spaces_the_lags_and_adds_none():
+    fine = datasets.make_mackey_glass(2000)
+    coarse, fine = embeddings(fine[::4])[0], embeddings(fine)[0]
+    assert fine.dimension == coarse.dimension
+    assert fine.delay >= 3 * coarse.delay
