@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from sklearn_ensemble_fc import datasets
-from sklearn_ensemble_fc.kernels.dynamics.determinism import embeddings, looks_deterministic, time_scale
+from sklearn_ensemble_fc.kernels.dynamics.determinism import embeddings, is_smooth, looks_deterministic, time_scale
 
 NOISE = np.random.default_rng(0).normal(size=1000)
 RULED = {
@@ -35,6 +35,11 @@ def test_the_screen_passes_chaos_and_stops_ordinary_series(name):
 @pytest.mark.parametrize("period", [20, 80])
 def test_the_time_scale_of_a_wave_is_where_its_correlation_falls_to_a_fifth(period):
     assert time_scale(np.sin(2 * np.pi * np.arange(2000) / period)) == np.ceil(np.arccos(0.2) / (2 * np.pi) * period)
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_only_a_flow_without_noise_is_smooth(noise):
+    assert is_smooth(1e4 * datasets.make_mackey_glass(600, noise=noise, random_state=0)) == (not noise)
 
 
 def test_finer_sampling_spaces_the_lags_and_adds_none():

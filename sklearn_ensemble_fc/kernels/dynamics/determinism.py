@@ -55,6 +55,16 @@ def embeddings(values: np.ndarray) -> list[Embedding]:
     return sorted(set(found), key=lambda state: (state.window, state.dimension))
 
 
+def is_smooth(values: np.ndarray) -> bool:
+    """Whether the series has next to no noise: its latest values tell nearly all of its next change."""
+    values = values[-MOST_VALUES:]
+    if len(values) < FEWEST_VALUES or not np.diff(values).std():
+        return False
+    errors = linear_errors(values, np.arange(SMOOTH_ORDER - 1, len(values) - 1), np.arange(SMOOTH_ORDER), np.array([1]))
+    # Medians, since a burst that is sampled too coarsely is no noise.
+    return bool(np.median(errors**2) < SMOOTH * np.median(np.diff(values) ** 2) / values.var())
+
+
 def looks_deterministic(values: np.ndarray, memory: int) -> bool:
     """Whether the series swings back and forth with next to no noise, or its analogs beat an autoregression."""
     values = values[-MOST_VALUES:]
@@ -63,9 +73,7 @@ def looks_deterministic(values: np.ndarray, memory: int) -> bool:
     values, scale = (values - values.mean()) / values.std(), time_scale(values)
     if scale == len(values) // 8:  # it never comes back to a past state
         return False
-    errors = linear_errors(values, np.arange(SMOOTH_ORDER - 1, len(values) - 1), np.arange(SMOOTH_ORDER), np.array([1]))
-    # Medians, since a burst that is sampled too coarsely is no noise. Steps of zero, as in a dry spell, say nothing.
-    if np.median(errors**2) < SMOOTH * np.median(np.diff(values) ** 2):
+    if is_smooth(values):
         return True
     delay, leads = max(1, scale // 2), np.unique([max(1, scale // 2), scale, 2 * scale])
     lags = linear_lags(len(values), delay, ANALOG_DIMENSION)
