@@ -17,14 +17,14 @@ from ..kernels.local.weights import KERNELS, Exponential, Nearest, thin
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor, warn_if_named
 from .feedback import Parts, best_feedback, with_feedback
-from .succession import Succession, overlap
+from .succession import Succession, drifts, overlap
 
 MAX_TERMS = 500
 MAX_THETA = 50  # beyond this, weights span more than float64 can square
 MAX_NEIGHBORS = 2500
 NEIGHBORS_PER_TERM = 50  # thinning leaves at least these, and so adds at most about 3% to the squared error
 FARTHEST = 1e12  # ranges away; beyond that, all training states are equally far in float64
-LEAST_LEVERAGE = 10.0  # a fit never falls back below this, so that a trend can carry on
+LEAST_LEVERAGE = 10.0  # a fit never falls back below this
 NOISES = ("local", "global", None)
 
 
@@ -265,7 +265,8 @@ class LocalPolyRegressor(EnsembleRegressor):
         gcv = gcv if kept.mean() >= 0.5 else max(gcv, self._mean_square(left_out))
         self.gcv_ = self._mean_square(left_out) if self.gap_ else float(gcv)
         # Beyond the leverages at which the fit was tried, its errors say nothing, and a path would build on them.
-        tried = 4 * np.quantile(leverages, 0.99) if self.gap_ else MAX_LEVERAGE
+        # But a record that is leaving its past range has to be extrapolated.
+        tried = 4 * np.quantile(leverages, 0.99) if self.gap_ and not drifts(self.targets_[0]) else MAX_LEVERAGE
         self.max_leverage_ = float(np.clip(tried, LEAST_LEVERAGE, MAX_LEVERAGE))
         self.effective_dof_ = float(self.n_rows_used_ * (1 - kept.mean()))
         self.residuals_ = self._like_y(left_out)

@@ -22,6 +22,12 @@ def overlap(layout: RowLayout, Y: np.ndarray) -> int:
     return min(layout.window + max(Y.shape[1] // layout.n_unknown, 1) - 1, len(Y) // 10)
 
 
+def drifts(values: np.ndarray) -> bool:
+    """Whether the last tenth of a record lies wholly above or below its first half."""
+    early, late = values[: len(values) // 2], values[-max(len(values) // 10, 1) :]
+    return bool(late.min() > early.max() or late.max() < early.min())
+
+
 def advance(X: np.ndarray, Y: np.ndarray, layout: RowLayout) -> np.ndarray:
     """Return the windows of the unknown variables, side by side, once the values Y have followed the rows X."""
     windows = X[:, : layout.n_unknown * layout.window].reshape(len(X), layout.n_unknown, -1)

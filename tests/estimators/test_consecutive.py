@@ -41,7 +41,7 @@ def test_the_overlapping_rows_have_no_say_in_a_residual(options):
 
 @pytest.mark.parametrize(
     "model",
-    [fc.LocalPolyEnsemble([2, 12], 1, [0.03, 1], 1), fc.KernelPredictor(max_centres=60), fc.AnalogForecaster()],
+    [fc.LocalPolyEnsemble([2, 12], 1, [0.03, 1], 1), fc.KernelPredictor(), fc.AnalogForecaster()],
     ids=repr,
 )
 def test_a_direct_forecast_of_a_slow_series_covers_what_follows(model):
@@ -116,9 +116,9 @@ class TestFallingBack:
         X = np.sin(np.arange(200))[:, None]
         y = X[:, 0] ** 2 + 0.1 * NOISE[:200]
         model = fc.LocalPolyRegressor(span=0.5, degree=3, consecutive=True).fit(X, y)
-        expected = fc.LocalPolyRegressor(span=0.5, degree=1).fit(X, y).predict([[5]])
-        assert_allclose(model.predict([[5]]), expected)
-        assert_allclose(model.local_coefficients([[5]]) @ [1, 5], expected)
+        expected = fc.LocalPolyRegressor(span=0.5, degree=1).fit(X, y).predict([[3.5]])
+        assert_allclose(model.predict([[3.5]]), expected)
+        assert_allclose(model.local_coefficients([[3.5]]) @ [1, 3.5], expected)
 
     def test_paths_of_a_smooth_series_stay_near_it(self):
         series = fc.datasets.make_lorenz(300, step=0.02)
