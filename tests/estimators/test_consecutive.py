@@ -116,8 +116,9 @@ class TestFallingBack:
         X = np.sin(np.arange(200))[:, None]
         y = X[:, 0] ** 2 + 0.1 * NOISE[:200]
         model = fc.LocalPolyRegressor(span=0.5, degree=3, consecutive=True).fit(X, y)
-        expected = fc.LocalPolyRegressor(span=0.5, degree=1).fit(X, y).predict([[3.5]])
+        expected = fc.LocalPolyRegressor(span=0.5, degree=0).fit(X, y).predict([[3.5]])
         assert_allclose(model.predict([[3.5]]), expected)
+        assert_allclose(model.predict([[0.5]]), 0.25, atol=0.05)
         assert_allclose(model.local_coefficients([[3.5]]) @ [1, 3.5], expected)
 
     def test_paths_of_a_smooth_series_stay_near_it(self):
