@@ -7,6 +7,8 @@ from typing import TypeAlias
 
 from sklearn.base import clone
 
+from ..._notices import silenced
+from ...exceptions import SkippedWarning
 from ...series.columns import as_names
 from ...series.record import Record
 from ..base import BaseForecaster
@@ -27,12 +29,19 @@ class Candidate:
     columns: bool = False  # whether it is shown the covariates
     serves: Container[Hashable] | None = None  # the series that it is for, if not all
     fitted: Model | None = None  # to the first fold, if tuning has done that already
+    is_ours: bool = True
 
     @classmethod
     def of(cls, name: str, forecaster: BaseForecaster, seed: int, prior: float = 1.0) -> "Candidate":
         """Return a user's forecaster as a candidate. It sees the covariates if it has a `known` parameter."""
         model = clone(forecaster) if forecaster.random_state is not None else forecaster._seeded(seed)
-        return cls(name, model, prior, columns=hasattr(forecaster, "known") or forecaster._roles()[1] is not None)
+        return cls(
+            name,
+            model,
+            prior,
+            columns=hasattr(forecaster, "known") or forecaster._roles()[1] is not None,
+            is_ours=False,
+        )
 
     @property
     def is_shared(self) -> bool:
@@ -44,7 +53,8 @@ class Candidate:
         if not isinstance(self.model, BaseForecaster):
             return self.model(panel, **settings)
         model = clone(self.model).set_params(**settings) if final else copy.copy(self.model)
-        return model.fit(columns_for(model, next(iter(panel.values())), self.columns))
+        with silenced(*[SkippedWarning] * self.is_ours):  # our own grids name more settings than a short record takes
+            return model.fit(columns_for(model, next(iter(panel.values())), self.columns))
 
 
 def columns_for(forecaster: BaseForecaster, record: Record, covariates: bool) -> Record:

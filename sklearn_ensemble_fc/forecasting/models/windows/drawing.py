@@ -19,12 +19,14 @@ MIN_RESIDUAL_ROWS = 4
 
 
 def prepared_copy(estimator: Any, layout: RowLayout, random_state: Seed) -> Any:
-    """Clone a regressor and tell it the layout. If the forecaster has a seed, so must a random forest inside it."""
+    """Clone a regressor and tell it about its rows. If the forecaster has a seed, so must a random forest inside it."""
     estimator = clone(estimator)
     if layout.n_features > layout.window:
         for part in sharing_rows(estimator):
             if vars(part).get("layout", False) is None:
                 part.set_params(layout=layout)
+    unsaid = [name for name, value in estimator.get_params().items() if value is None]
+    estimator.set_params(**{name: True for name in unsaid if name.rpartition("__")[2] == "consecutive"})
     if random_state is not None:
         params, seed = estimator.get_params(), draw_seed(make_rng(random_state))
         unseeded = [name for name in params if name.rpartition("__")[2] == "random_state" and params[name] is None]
