@@ -20,11 +20,12 @@ from ..transforms.support import Support
 from .candidate import Candidate
 
 FEWEST_TRAINED = 6
-SHORT_RECORD = 200  # below this, validation barely moves the priors
+SHORT_RECORD = 200  # below this, validation barely moves the priors, and one fold is enough
 VALIDATED_SHARE = 0.4  # of a record, at most; with more, models that gain from length are underrated
 VALIDATED_VALUES = 1_000  # the latest values that are forecast, over all the series, or if it is more,
 VALIDATED_HORIZONS = 60  # this many horizons,
 VALIDATED_CYCLES = 10  # or this many cycles of the longest season
+AMPLE_FOLD = 3_000  # models fitted to this many values gain too little from a refit half way
 SHARED_FOLDS = 3
 FEWEST_ORIGINS, MOST_ORIGINS = 40, 100  # of a lone series; a long horizon gets fewer,
 MOST_LEADS = 4_000  # so as to keep origins times horizon below this
@@ -69,6 +70,7 @@ class Validation:
     horizon: int
     run: Run
     n_members: int = N_MEMBERS
+    refits: bool = False  # whether a series' own models are fitted again half way
 
     @classmethod
     def plan(
@@ -83,7 +85,8 @@ class Validation:
             # Origins near the end show only the first leads, which a panel has enough of.
             usable = usable if len(panel) == 1 else usable[: max(1, len(usable) - (horizon - 1) // 2)]
             origins |= {name: scattered(usable, most)} if len(usable) else {}
-        return cls(panel, supports, origins, horizon, run)
+        refits = LONE in origins and len(panel[LONE]) >= SHORT_RECORD and origins[LONE][0] < AMPLE_FOLD
+        return cls(panel, supports, origins, horizon, run, refits=refits)
 
     def after_unbroken(self, window: int) -> "Validation | None":
         """Move each origin of a lone series on to where `window` steps have no gap. Return None if few can be."""
@@ -94,9 +97,9 @@ class Validation:
         return replace(self, origins={LONE: origins}) if 2 * len(origins) >= len(before) else None
 
     def thinned(self) -> "Validation":
-        """Return a plan that costs a quarter as much."""
+        """Return a plan that costs a quarter as much, with no refit half way."""
         origins = {name: own[::2] for name, own in self.origins.items()}
-        return replace(self, origins=origins, n_members=self.n_members // 2)
+        return replace(self, origins=origins, n_members=self.n_members // 2, refits=False)
 
     def folds(self, names: tuple[Hashable, ...], count: int) -> list[Fold]:
         """Cut some series at `count` dates, each of which opens an equal share of their origins."""
@@ -115,7 +118,7 @@ class Validation:
 
     def trials(self, candidates: list[Candidate]) -> dict[Hashable, Trial]:
         """Forecast from every origin with every candidate. A series that none can forecast has no trial."""
-        jobs = [(number, own, fold) for number, own in enumerate(candidates) for fold in self._folds_for(own)]
+        jobs = [(number, *job) for number, own in enumerate(candidates) for job in self._jobs(own)]
         models = self.run.tasks(fit_to_fold, [(own, fold.training) for _, own, fold in jobs], "model")
         batches = [
             (number, model, [(name, self.request(name, fold.origins[name], self.n_members)) for name in names])
@@ -141,11 +144,12 @@ class Validation:
         unseen = np.array([support.is_closed(steps) for support in self.supports[name]]) | (steps >= len(record))
         return np.where(unseen, np.nan, record.table("target").T.take(steps, axis=1, mode="clip"))
 
-    def _folds_for(self, candidate: Candidate) -> list[Fold]:
+    def _jobs(self, candidate: Candidate) -> list[tuple[Candidate, Fold]]:
         if candidate.is_shared:
-            return self.folds(tuple(self.panel), SHARED_FOLDS)
+            return [(candidate, fold) for fold in self.folds(tuple(self.panel), SHARED_FOLDS)]
         names = [name for name in self.origins if candidate.serves is None or name in candidate.serves]
-        return [fold for name in names for fold in self.folds((name,), 1)]
+        folds = [pair for name in names for pair in enumerate(self.folds((name,), 1 + self.refits))]
+        return [(replace(candidate, fitted=None) if index else candidate, fold) for index, fold in folds]
 
     def _trial(self, name: Hashable, count: int, parts: dict[int, list[tuple[np.ndarray, np.ndarray]]]) -> Trial | None:
         """Keep the candidates that forecast from at least half as many origins as any, and the origins they share."""
