@@ -35,7 +35,7 @@ REGRESSION_PRIOR = 10.0  # the best single model of long series,
 COVARIATE_PRIOR = 12.0  # and by far the best when there are other columns
 TRACES_PRIOR = 4.0  # beyond the regression's reach, real traces have the totals and extremes that others get wrong
 
-KERNEL_PRIOR = 10.0  # they gain much from the values after the first fold
+KERNEL_PRIOR = 20.0  # they gain so much from the values after the first fold that validation underrates them
 BLIND_SHARE = 0.3  # of its prior that the structural model keeps without the columns, beside itself with them
 
 # Margins
@@ -75,16 +75,8 @@ class Families:
 
     def all(self) -> list[Family]:
         """Return the families to tune. The first can start from any history."""
-        kinds = (
-            self._structural,
-            self._gaussian,
-            self._regression,
-            self._joint,
-            self._climatology,
-            self._kernels,
-            self._analogs,
-        )
-        families = [family for kind in kinds for family in kind()]
+        families = [*self._structural(), *self._gaussian(), *self._regression(), *self._joint(), *self._climatology()]
+        families += [*self.kernels, *self._analogs()]
         return [family for family in families if family.candidate.columns] if self._is_driven else families
 
     @cached_property
@@ -198,8 +190,9 @@ class Families:
             *self._family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)], prior),
         ]
 
-    def _kernels(self) -> list[Family]:
-        """Return iterated kernels, each on a state of its own, if the record looks to follow a rule besides the calendar."""
+    @cached_property
+    def kernels(self) -> list[Family]:
+        """Iterated kernels, each on a state of its own, if the record looks to follow a rule besides the calendar."""
         values, natural = self.record.values, self.record.calendar.natural_periods()
         if self.record.columns or set(self.periods) & set(natural) or np.isnan(values).any():
             return []
@@ -214,7 +207,7 @@ class Families:
             analogs = SeriesForecaster(AnalogForecaster(3, delay=states[-1].delay), state.window, block=6 * state.block)
             models = {name: models[name], "analog of a long state": analogs}
         fitting = {name: own for name, own in models.items() if self._rows(own.window, own.block) >= 20}
-        return [Family(Candidate(name, own, KERNEL_PRIOR), margin=GAINS_FROM_LENGTH) for name, own in fitting.items()]
+        return [Family(Candidate(name, own, KERNEL_PRIOR), margin=np.inf) for name, own in fitting.items()]
 
     def _analogs(self) -> list[Family]:
         if np.unique(self.fold.values, return_counts=True, equal_nan=False)[1].max() > len(self.fold) / 3:
