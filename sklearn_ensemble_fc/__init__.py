@@ -49,7 +49,7 @@ from .workflows.many import forecast_many
 
 _compat.paths.install()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AnalogForecaster",
