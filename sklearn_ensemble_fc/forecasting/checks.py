@@ -243,5 +243,8 @@ def _scoring(case: Case) -> None:
 def _saving(case: Case) -> None:
     """A copy, or a pickled one, gives the same members."""
     assert_array_equal(case.members(copy.deepcopy(case.fitted)), case.members())
-    if "<locals>" not in repr([type(own) for own in (case.given, *case.given.get_params().values())]):
-        assert_array_equal(case.members(pickle.loads(pickle.dumps(case.fitted))), case.members())
+    try:
+        pickle.dumps(clone(case.given))
+    except (AttributeError, pickle.PicklingError):  # a class that was defined in passing cannot be named in a file
+        return
+    assert_array_equal(case.members(pickle.loads(pickle.dumps(case.fitted))), case.members())

@@ -59,7 +59,7 @@ def test_a_sound_forecaster_passes_and_is_left_unfitted(name):
 
 
 def broken(**methods):
-    return type("Broken", (SeasonalNaive,), methods | {"__qualname__": "<locals>.Broken"})()
+    return type("Broken", (SeasonalNaive,), methods)()
 
 
 def remembering(self, values):

@@ -57,7 +57,8 @@ class TestTotals:
 
 
 def test_steady_growth_is_not_taken_for_a_running_total():
-    assert "running total" not in alone(np.cumsum(5 + NOISE[:40]), 2).summary()
+    for growth in (np.cumsum(5 + NOISE[:40]), np.exp(np.cumsum(0.1 + 0.02 * NOISE[:40]))):
+        assert "running total" not in alone(growth, 2).summary()
 
 
 def test_a_share_levels_off_below_its_bound():

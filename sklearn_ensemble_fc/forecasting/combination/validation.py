@@ -114,7 +114,8 @@ class Validation:
                 folds.append(Fold(whole.before(cut), {name: own for name, own in inside.items() if len(own)}))
             return folds
 
-        return self.panel.cached(("folds", names, count, id(self.origins)), build)
+        origins = (self.origins[name].tobytes() for name in names if name in self.origins)
+        return self.panel.cached(("folds", names, count, *origins), build)
 
     def trials(self, candidates: list[Candidate]) -> dict[Hashable, Trial]:
         """Forecast from every origin with every candidate. A series that none can forecast has no trial."""

@@ -49,8 +49,10 @@ class Totals(Versioned):
         if record.columns or len(changes) < self.FEWEST_VALUES or np.ptp(changes) <= 1e-9 * np.abs(changes).max():
             return self
         if changes.min() >= 0 and np.count_nonzero(changes) >= self.FEWEST_VALUES / 2:
-            chance = np.exp(len(changes) * log_ndtr(changes.mean() / changes.std()))
-            return self._changed(running=bool(chance < self.RISES_BY_CHANCE))
+            # Steady growth, by a sum or by a share, seldom falls either, and is better forecast as it is.
+            shares = np.diff(np.log(record.values[record.values > 0]))
+            steady = max(own.mean() / own.std() for own in (changes, shares) if len(own) > 1 and own.std())
+            return self._changed(running=bool(len(changes) * log_ndtr(steady) < np.log(self.RISES_BY_CHANCE)))
         is_monthly = record.calendar.natural_periods() == [12] and record.calendar.wall_clock(ANY_STEP) is not None
         if not (is_monthly and np.nanmin(record.values) > 0):
             return self
