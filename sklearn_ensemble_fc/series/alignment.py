@@ -160,6 +160,12 @@ def _refuse_other_column(new: Any, record: Record) -> None:
         raise ValueError(f"The new values are of {names[0]!r}, and the series is {record.name!r}. Name them alike.")
 
 
+def start_of_new(new: Record, record: Record) -> int:
+    """Return the step of the record on which newer values start. Those with no dates follow on directly."""
+    placed = new.dated and (record.dated or new.calendar.kind == "number")
+    return start_of(new, record) if placed else len(record)
+
+
 def append(record: Record, new: Any) -> Record:
     """Return the record with newer values, which follow on directly if they have no dates.
 
@@ -168,8 +174,7 @@ def append(record: Record, new: Any) -> Record:
     if not isinstance(new, Record):
         _refuse_other_column(new, record)
         new = read_like([new] if np.isscalar(new) else new, record)
-    placed = new.dated and (record.dated or new.calendar.kind == "number")
-    start = start_of(new, record) if placed else len(record)
+    start = start_of_new(new, record)
     if start < 0 or start > MOST_ABSENT * len(record) + 1000:
         raise ValueError(
             f"The new values start at {show(new.index[0])}, before the series or far beyond its end, "

@@ -44,8 +44,8 @@ def field_blocks(field: Any, targets: list[Any]) -> Iterator[dict[Any, Table]]:
     labels = unless_counting(time_labels(field, time))
     rows = place_rows(Table({None: np.zeros(field.sizes[time])}, labels))
     needed = [name for name in targets if name in grid.attrs] or list(grid.attrs)
-    for cells in _blocks(field, grid):
-        loaded, block = _load(field, grid, cells, time), {}
+    for cells in cell_blocks(field, grid):
+        loaded, block = load_cells(field, grid, cells, time), {}
         for number, cell in enumerate(cells):
             if all(np.isnan(loaded[name][number]).all() for name in needed):
                 empty.append(keys[cell])
@@ -61,7 +61,7 @@ def field_blocks(field: Any, targets: list[Any]) -> Iterator[dict[Any, Table]]:
         warn(message, SkippedWarning, stacklevel=4)
 
 
-def _blocks(field: Any, grid: Grid) -> list[np.ndarray]:
+def cell_blocks(field: Any, grid: Grid) -> list[np.ndarray]:
     """Divide the cells' numbers into blocks that follow the field's chunks, so that few are computed twice."""
     shape = tuple(grid.sizes.values())
     chunks: Any = next((array.chunksizes for array in variables(field).values() if array.chunks), {})
@@ -78,7 +78,7 @@ def _blocks(field: Any, grid: Grid) -> list[np.ndarray]:
     return blocks
 
 
-def _load(field: Any, grid: Grid, cells: np.ndarray, time: Any) -> dict[Any, np.ndarray]:
+def load_cells(field: Any, grid: Grid, cells: np.ndarray, time: Any) -> dict[Any, np.ndarray]:
     """Return each variable's values in those cells, (cells, times). A variable that is the same in all is repeated."""
     xr = require("xarray", "xarray")
     positions = np.unravel_index(cells, tuple(grid.sizes.values()))
