@@ -24,6 +24,7 @@ from .forecasting.models.regression import RegressionForecaster
 from .forecasting.models.ssa import SSAForecaster
 from .forecasting.models.structural import StructuralForecaster
 from .forecasting.models.windows import SeriesForecaster
+from .forecasting.modes import ModeForecaster
 from .forecasting.pooled import PooledForecaster
 from .forecasting.splits import PanelSplit
 from .metrics import crps_scorer, gcv_scorer
@@ -73,6 +74,7 @@ __all__ = [
     "LocalCoefficients",
     "LocalPolyEnsemble",
     "LocalPolyRegressor",
+    "ModeForecaster",
     "NonlinearityTest",
     "OneStepErrors",
     "PanelSplit",

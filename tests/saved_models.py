@@ -78,6 +78,8 @@ def forecasters():
         fc.CombinedForecaster([("a", seasonal), ("b", fc.StructuralForecaster())], 3, random_state=0),
         SERIES,
     )
+    wide = OCEAN.assign(sum=OCEAN["sst"] + OCEAN["heat"] ** 2, late=OCEAN["sst"].shift(2))
+    cases["modes"] = fc.ModeForecaster(seasonal, 2, period=12, random_state=0), wide
     cases["climatology"] = fc.ClimatologyForecaster(anomaly=True, window=1), SERIES
     cases["ssa_forecaster"] = fc.SSAForecaster(12, 2, method="vector", n_bootstraps=3, random_state=0), SERIES
     cases |= {

@@ -19,6 +19,8 @@ from .._validation import check_bounds
 from ..results.forecast import Forecast
 from ..series.columns import as_names
 from .base import BaseForecaster, SeriesEstimator
+from .modes import ModeForecaster, set_throughout
+from .searched import as_forecaster
 
 N_MEMBERS = 40
 HORIZON = 5
@@ -73,8 +75,14 @@ class Case:
     @cached_property
     def single(self) -> BaseForecaster:
         """The forecaster that says what one series holds."""
+        if isinstance(self.given, ModeForecaster):  # whose field is a wide frame here
+            return set_throughout(as_forecaster(self.given.forecaster), target=self.given._roles()[0] or list("abcd"))
         inner = getattr(self.given, "forecaster", None)
         return inner if isinstance(inner, BaseForecaster) else self.given
+
+    @property
+    def is_panel(self) -> bool:
+        return not isinstance(self.given, BaseForecaster)
 
     @cached_property
     def length(self) -> int:
@@ -92,7 +100,7 @@ class Case:
         """Values (steps, series, columns) with a season, and anomalies that persist, strictly inside any bounds."""
         targets, known = map(as_names, self.single._roles())
         rng, steps = np.random.default_rng(0), np.arange(self.length + 40)
-        table = rng.normal(size=(len(steps), 1 if self.single is self.given else 4, max(len(targets), 1) + len(known)))
+        table = rng.normal(size=(len(steps), 4 if self.is_panel else 1, max(len(targets), 1) + len(known)))
         for step in steps[1:]:
             table[step] += 0.8 * table[step - 1]
         period = getattr(self.single, "period", 12)
@@ -110,7 +118,7 @@ class Case:
             number: dict(zip(names, values.T.copy())) if names else values[:, 0].copy()
             for number, values in enumerate(table.swapaxes(0, 1))
         }
-        return panel[0] if self.single is self.given else panel
+        return panel if self.is_panel else panel[0]
 
     def new(self) -> Any:
         return self.given._seeded(0)

@@ -106,7 +106,8 @@ class Collection(Versioned, dict[Any, Any]):
     def _sum(self, results: list[Any]) -> Any:
         first, *others = results
         if isinstance(first, Collection):
-            return type(self)((target, self._sum([result[target] for result in results])) for target in first)
+            targets = dict.fromkeys(target for result in results for target in result)
+            return type(self)((name, self._sum([own[name] for own in results if name in own])) for name in targets)
         return sum_backtests(results) if isinstance(self, BacktestCollection) else sum(others, first)
 
     def _named(self) -> Iterator[tuple[tuple[Any, ...], Any]]:
@@ -153,7 +154,10 @@ class ForecastCollection(Collection):
         """
         first: Any = next(iter(self.values()), None)
         if isinstance(first, ForecastCollection):
-            arrays = {target: self._each(itemgetter(target)).to_xarray() for target in first}
+            by_target: dict[Any, ForecastCollection] = {}  # the variables of a field may cover different cells
+            for (name, target), forecast in self._named():
+                by_target.setdefault(target, ForecastCollection(grid=self.grid))[name] = forecast
+            arrays = {target: own.to_xarray() for target, own in by_target.items()}
             return require("xarray", "xarray").Dataset(arrays)
         grid = self.grid or (first and first._setting.grid)
         ensembles = {name: (forecast.members, forecast.index) for name, forecast in self.items()}

@@ -10,6 +10,7 @@ from .._parallel import run_tasks
 from .._validation import Seed, check_count, check_ensemble_size, draw_seed, make_rng
 from ..exceptions import GapError, SkippedWarning
 from ..forecasting.base import BaseForecaster
+from ..forecasting.modes import ModeForecaster, by_cell
 from ..forecasting.searched import as_forecaster
 from ..forecasting.transforms.periods import find_periods
 from ..results.backtest import Backtest
@@ -38,7 +39,7 @@ def backtest(
     ----------
     forecaster : forecaster, or a search over forecasters
         It is cloned, so an earlier fit plays no part. A search tunes on the values that it may be fitted to.
-    series : series, or frame if the forecaster has a `target`
+    series : series, frame if the forecaster has a `target`, or field for a `ModeForecaster`
     horizon : int
     origins : int, "all", frequency, sequence of positions or dates, or splitter, default=20
         An origin is the first step forecast. A count is spread over the later half of the observed values. "all"
@@ -59,7 +60,7 @@ def backtest(
 
     Returns
     -------
-    replay : Backtest, or BacktestCollection by target if `target` is a list
+    replay : Backtest, or BacktestCollection by target if `target` is a list, or by cell
 
     Examples
     --------
@@ -127,5 +128,10 @@ def gather(record: Record, results: dict[int, Any], model: BaseForecaster) -> Ba
         # A season too faint to find may still be given.
         past = Past(series, tuple(find_periods(series.part(0, min(results))) or periods))
         members = np.array([results[position][0][place] for position in kept])
-        replays[column.name] = Backtest._against(past, np.array(kept), members)
+        outcomes = series.values.take(np.add.outer(kept, np.arange(members.shape[2])), mode="clip")
+        # A field's cell may have begun after the fit, or ended before the origins.
+        if not (isinstance(model, ModeForecaster) and (np.isnan(members).any() or np.isnan(outcomes).all())):
+            replays[column.name] = Backtest._against(past, np.array(kept), members)
+    if isinstance(model, ModeForecaster):
+        return by_cell(BacktestCollection, replays, record.grid)
     return replays if model._is_joint(record) else replays[record.name]

@@ -1,0 +1,58 @@
+"""What a field's forecaster leaves out: anomalies that fade, each at its own rate, and are renewed by past shocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._saving import Versioned
+from ...kernels.gaussian.error_rows import draw_rows
+
+KEPT_SHOCKS = 128  # past steps; they give the spread of any region's mean to about 6%
+MOST_PERSISTENT = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Leftover(Versioned):
+    """First-order autoregressions of many columns. Each row of `shocks` is one past step's, so it keeps its pattern."""
+
+    persistence: np.ndarray
+    shocks: np.ndarray
+
+    @classmethod
+    def learn(
+        cls, anomalies: np.ndarray, kept: np.ndarray, columns: np.ndarray, least: np.ndarray | float = 0.0
+    ) -> "Leftover":
+        """Learn from (steps, columns), whose variances are at `least` those given. Keep the shocks after some steps."""
+        variances = _mean(anomalies**2)
+        persistence = _ratio(_mean(anomalies[1:] * anomalies[:-1]), variances).clip(-MOST_PERSISTENT, MOST_PERSISTENT)
+        sizes = np.sqrt(np.maximum(variances, least) * (1 - persistence**2))
+        shocks = _ratio(anomalies[kept + 1] - persistence * anomalies[kept], sizes)
+        for place in np.flatnonzero((gaps := np.isnan(shocks)).any(axis=0)):
+            shocks[gaps[:, place], place] = np.random.default_rng(columns[place]).normal(size=gaps[:, place].sum())
+        shocks -= shocks.mean(axis=0)
+        return cls(persistence, shocks * _ratio(sizes, shocks.std(axis=0)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Leftover"], columns: np.ndarray) -> "Leftover":
+        """Put parts side by side, in the order of their columns' numbers."""
+        order = np.argsort(columns)
+        persistence = np.concatenate([part.persistence for part in parts])[order]
+        return cls(persistence, np.hstack([part.shocks for part in parts]).take(order, axis=1))
+
+    def run_on(self, latest: np.ndarray, n_members: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Yield (members, columns) at each later step. A column whose latest value is NaN starts anywhere."""
+        anywhere = draw_rows(self.shocks, (n_members,), rng, evenly=True) / np.sqrt(1 - self.persistence**2)
+        state = np.where(np.isnan(latest), anywhere, latest)
+        while True:
+            state = self.persistence * state + draw_rows(self.shocks, (n_members,), rng, evenly=True)
+            yield state
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Average each column's observed values. One that has none gives 0."""
+    return _ratio(np.nansum(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0))
+
+
+def _ratio(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return values / np.where(sizes > 0, sizes, np.inf)
