@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
 
 from .._notices import warn
 from .._validation import (
@@ -19,8 +20,7 @@ from .._validation import (
     make_rng,
     require,
 )
-from ..estimators.gaussian import GaussianConditionalPredictor
-from ..exceptions import SkippedWarning
+from ..exceptions import GapError, SkippedWarning
 from ..kernels.blocks import one_blas_thread, spread_evenly
 from ..results.collection import Collection
 from ..results.forecast import Forecast, ForecastCollection
@@ -32,10 +32,9 @@ from ..series.maps import ROW, Maps, is_gridded, with_targets, without_maps
 from ..series.record import Record
 from .arguments import Data, Future, Names, Periods
 from .base import BaseForecaster, refuse_y, with_past
-from .combination.forecaster import FEWEST_VALIDATED, CombinedForecaster
-from .combination.mode_count import field_error
+from .combination.forecaster import FEWEST_VALIDATED
+from .combination.mode_count import fewest_among_best, field_error
 from .models.panel.groups import group_by_seasons
-from .models.windows import SeriesForecaster
 from .panel import Panel, Run
 from .request import Request, draw_each
 from .scenarios import draw_scenarios
@@ -94,6 +93,7 @@ class ModeForecaster(BaseForecaster):
 
     Examples
     --------
+    >>> from sklearn_ensemble_fc import GaussianConditionalPredictor, SeriesForecaster
     >>> phases = np.arange(200)[:, None] / 3.3 - np.arange(30) / 5
     >>> wave = np.sin(phases) + np.random.default_rng(0).normal(0, 0.2, phases.shape)
     >>> inner = SeriesForecaster(GaussianConditionalPredictor(), window=2)
@@ -138,7 +138,7 @@ class ModeForecaster(BaseForecaster):
             self.adjustments_ = [self._adjust(maps.rows.alone(own)) for own in maps.rows.having("past", "known")]
             self.series_, self.latest_ = self._reduce(maps, self._probe(maps), 0, checked=True)
             counts = sorted({min(count, len(self.transform_.shares)) for count in counts})
-            self.n_modes_ = min(counts, key=lambda count: self._error(count, run) if len(counts) > 1 else 0)
+            self.n_modes_ = fewest_among_best({own: self._error(own, run) if len(counts) > 1 else 0 for own in counts})
             self.explained_variance_ratio_ = self.transform_.shares[: self.n_modes_]
             inputs = self._inputs(self.series_, 0, self.n_modes_)
             self.forecaster_ = self._inner(inputs, run.seed).fit(inputs)
@@ -270,11 +270,11 @@ class ModeForecaster(BaseForecaster):
         fewest = max([FEWEST_VALIDATED, *map(needed_for, self.periods_)])
         self.cells_: list[Any] = [name for name, count in zip(maps.names, counts) if count >= fewest]
         self.probe_ = maps.names[counts.argmax()]
-        need = f"{fewest} values" + (f", two cycles of period={self.period_:g}" if fewest > FEWEST_VALIDATED else "")
         if not self.cells_:
-            raise ValueError(f"ModeForecaster needs {need}, but no cell has more than {counts.max()}.")
+            why = f", two cycles of period={self.period_:g}" if fewest > FEWEST_VALIDATED else ""
+            raise ValueError(f"ModeForecaster needs {fewest} values{why}, but no cell has more than {counts.max()}.")
         if (short := counts < fewest).any():
-            message = f"{short.sum()} of {len(short)} cells have no data or fewer than {need}, and stay NaN."
+            message = f"{short.sum()} of {len(short)} cells have no data, or under {fewest} values, and stay NaN."
             warn(f"{message} The first is {maps.names[short.argmax()]!r}.", SkippedWarning, stacklevel=4)
 
     def _adjust(self, covariate: Record) -> Chain:
@@ -285,9 +285,7 @@ class ModeForecaster(BaseForecaster):
     def _error(self, count: int, run: Run) -> float:
         inputs = self._inputs(self.series_, 0, count)
         model = self._inner(inputs, run.seed)
-        if isinstance(model, CombinedForecaster):  # it validates many models itself, so a quick one stands in
-            model = SeriesForecaster(GaussianConditionalPredictor(shrinkage="auto"), 2)
-        return field_error(model, inputs, self.transform_, self.horizon or CHOICE_HORIZON, run)
+        return field_error(model, inputs, self.transform_.shares, self.horizon or CHOICE_HORIZON, run)
 
     def _inner(self, inputs: Record, seed: int) -> BaseForecaster:
         names = [column.name for column in inputs.having("target")]
@@ -307,8 +305,6 @@ class ModeForecaster(BaseForecaster):
         with one_blas_thread():
             blocks = maps.blocks(self.cells_, None if checked else self._check_values)
             amplitudes, latest = self.transform_.apply(blocks, shift + np.arange(len(probe)))
-        if np.isnan(amplitudes).all():
-            raise ValueError(f"No map has values in {self.transform_.FEWEST_SEEN:.0%} of the model's cells.")
         names = [ROW, *(f"mode {number + 1}" for number in range(amplitudes.shape[1]))]
         return with_targets(probe, names, np.column_stack([probe.values, amplitudes])), latest
 
@@ -331,6 +327,9 @@ class ModeForecaster(BaseForecaster):
     ) -> np.ndarray:
         """Return (cells, members, horizon) after a record like `series_`, whose last map is `latest`."""
         record, shift = with_past(record, shift, self.series_)
+        past = Projection(record.table("target")[:, 1:], latest)
+        if np.isnan(past.amplitudes).all():
+            raise GapError(f"No map of the history has values in {self.transform_.FEWEST_SEEN:.0%} of the cells.")
         request = Request(record, np.array([len(record)]), horizon, n_members, rng, shift)
         scenarios = self._scenarios(request, without_maps(future, record.grid), self.periods_)
 
@@ -340,8 +339,12 @@ class ModeForecaster(BaseForecaster):
 
         with one_blas_thread():
             (drawn,) = draw_scenarios(draw, [request], [scenarios], self.FEWEST_DRAWN)
-            past = Projection(record.table("target")[:, 1:], latest)
             return self._bounded(self.transform_.undo(scenarios.deal(drawn), past, request.steps.ravel(), rng))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = True
+        return tags
 
     # Backtests and combinations hold the whole field, as a record with a target for each cell.
 

@@ -41,9 +41,11 @@ class Maps:
             rows = with_targets(data, [ROW], np.arange(float(len(data)))[:, None])
             cells = {column.name: column.values for column in data.having("target")}
             return cls._of_columns(cells, rows)
+        if is_xarray(data) and "time" in data.coords and not data["time"].dims:  # one map
+            data = data.expand_dims("time")
         if is_field(data):
             return cls._of_field(data, targets, known, like)
-        table = as_table(data, values=[*targets, *known])
+        table = as_table(data, values={*targets, *known})
         names = _chosen(list(table.columns), targets, [name for name in table.columns if name not in known])
         cells = {name: as_numbers(table.columns[name], table.labels, f"The column {name!r}") for name in names}
         others = {name: column for name, column in table.columns.items() if name not in cells}

@@ -178,7 +178,7 @@ def test_later_maps_are_placed_by_date_and_their_cells_by_label():
     expected = maps(model, FIELD[:202])
     shuffled = FIELD[200:202].sortby("lat", ascending=False).transpose("lon", "lat", "time").rename(None)
     xr.testing.assert_allclose(maps(model, shuffled), expected)
-    xr.testing.assert_allclose(maps(model.update(FIELD[200:201]).update(FIELD[198:202])), expected)
+    xr.testing.assert_allclose(maps(model.update(FIELD[200]).update(FIELD[198:202])), expected)
     with pytest.warns(UserWarning, match="revise 1 earlier"):
         model.update(FIELD[150:151] + 1)
     xr.testing.assert_allclose(maps(model), expected)
@@ -285,7 +285,7 @@ def test_bad_input_is_refused_by_its_cause(model, data, message):
 def test_a_bad_history_is_refused_or_warned_of(fitted):
     with pytest.raises(ValueError, match=r"lack the cell \('sst', \(0.0, 0.0"):
         fitted.forecast(1, FIELD[:, 1:])
-    with pytest.raises(ValueError, match="No map has values"):
+    with pytest.raises(ValueError, match="No map of the history has values"):
         fitted.forecast(1, FIELD * np.nan)
     with pytest.warns(MissingCodeWarning):
         fitted.forecast(1, FIELD.where(FIELD.time != FIELD.time[3], -999), 1)

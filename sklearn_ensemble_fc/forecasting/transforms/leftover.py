@@ -24,9 +24,8 @@ class Leftover(Versioned):
         cls, anomalies: np.ndarray, kept: np.ndarray, columns: np.ndarray, least: np.ndarray | float = 0.0
     ) -> "Leftover":
         """Learn from (steps, columns), whose variances are at `least` those given. Keep the shocks after some steps."""
-        variances = _mean(anomalies**2)
-        persistence = _ratio(_mean(anomalies[1:] * anomalies[:-1]), variances).clip(-MOST_PERSISTENT, MOST_PERSISTENT)
-        sizes = np.sqrt(np.maximum(variances, least) * (1 - persistence**2))
+        persistence = persistence_of(anomalies)
+        sizes = np.sqrt(np.maximum(_mean(anomalies**2), least) * (1 - persistence**2))
         shocks = _ratio(anomalies[kept + 1] - persistence * anomalies[kept], sizes)
         for place in np.flatnonzero((gaps := np.isnan(shocks)).any(axis=0)):
             shocks[gaps[:, place], place] = np.random.default_rng(columns[place]).normal(size=gaps[:, place].sum())
@@ -47,6 +46,11 @@ class Leftover(Versioned):
         while True:
             state = self.persistence * state + draw_rows(self.shocks, (n_members,), rng, evenly=True)
             yield state
+
+
+def persistence_of(anomalies: np.ndarray) -> np.ndarray:
+    """Return each column's correlation from one step to the next."""
+    return _ratio(_mean(anomalies[1:] * anomalies[:-1]), _mean(anomalies**2)).clip(-MOST_PERSISTENT, MOST_PERSISTENT)
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

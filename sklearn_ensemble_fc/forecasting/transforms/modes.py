@@ -67,6 +67,7 @@ class Modes(Versioned):
     """
 
     FEWEST_SEEN = 0.25  # of the field; a map with less is a gap
+    LEAST_NOISE = LEAST_NOISE
 
     normals: Normals
     areas: np.ndarray
@@ -127,7 +128,7 @@ class Modes(Versioned):
             seen += ~missing @ self.areas[cells]
             gaps.append(np.packbits(missing, axis=1))
             bases.append(np.pad(basis, ((0, -len(cells) % 8), (0, 0))))  # as the bits are padded to whole bytes
-        noise = max(1 - self.shares.sum(), LEAST_NOISE) / n_cells
+        noise = max(1 - self.shares.sum(), self.LEAST_NOISE) / n_cells
         amplitudes = project(products, np.hstack(gaps), np.vstack(bases), np.full(count, noise))
         amplitudes[seen < self.FEWEST_SEEN * self.areas.sum()] = np.nan
         # In single precision a map has the same amplitudes whichever steps or blocks it is projected with.
