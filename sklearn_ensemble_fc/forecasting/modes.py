@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -33,7 +34,7 @@ from ..series.record import Record
 from .arguments import Data, Future, Names, Periods
 from .base import BaseForecaster, refuse_y, with_past
 from .combination.forecaster import FEWEST_VALIDATED
-from .combination.mode_count import fewest_among_best, field_error
+from .combination.mode_count import COUNTS, choose_count
 from .models.panel.groups import group_by_seasons
 from .panel import Panel, Run
 from .request import Request, draw_each
@@ -48,7 +49,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-COUNTS = (1, 2, 4, 6, 10, 16)  # the numbers of modes that "auto" tries
 MINOR_MODES = 8  # are found beyond the most that may be forecast, since a broad pattern outlasts a cell's noise
 SEASON_CELLS = 16  # are asked for their seasons
 CHOICE_HORIZON = 6  # at which the number of modes is chosen, if the forecaster has no horizon
@@ -130,18 +130,20 @@ class ModeForecaster(BaseForecaster):
         refuse_y(y)
         if not (is_count(self.n_modes) or (isinstance(self.n_modes, str) and self.n_modes == "auto")):
             raise ValueError(f"n_modes must be 'auto' or an integer of at least 1; got {self.n_modes!r}.")
-        counts = list(COUNTS) if isinstance(self.n_modes, str) else [self.n_modes]
+        most = max(COUNTS) if isinstance(self.n_modes, str) else self.n_modes
         maps, run = self._maps(series), Run(draw_seed(make_rng(*self._seeds())))
         with all_or_nothing(self), one_blas_thread():
             self._survey(maps, run)
-            self.transform_ = Modes.learn(maps, self.cells_, self.periods_, max(counts) + MINOR_MODES)
+            self.transform_ = Modes.learn(maps, self.cells_, self.periods_, most + MINOR_MODES)
             self.adjustments_ = [self._adjust(maps.rows.alone(own)) for own in maps.rows.having("past", "known")]
             self.series_, self.latest_ = self._reduce(maps, self._probe(maps), 0, checked=True)
-            counts = sorted({min(count, len(self.transform_.shares)) for count in counts})
-            self.n_modes_ = fewest_among_best({own: self._error(own, run) if len(counts) > 1 else 0 for own in counts})
-            self.explained_variance_ratio_ = self.transform_.shares[: self.n_modes_]
-            inputs = self._inputs(self.series_, 0, self.n_modes_)
-            self.forecaster_ = self._inner(inputs, run.seed).fit(inputs)
+            first_modes, shares = partial(self._inputs, self.series_, 0), self.transform_.shares
+            inner = set_throughout(as_forecaster(self.forecaster)._seeded(run.seed), bounds=None)
+            self.n_modes_ = min(most, len(shares))
+            if isinstance(self.n_modes, str):
+                self.n_modes_ = choose_count(inner, first_modes, shares, self.horizon or CHOICE_HORIZON, run)
+            self.explained_variance_ratio_, inputs = shares[: self.n_modes_], first_modes(self.n_modes_)
+            self.forecaster_ = set_throughout(inner, target=[own.name for own in inputs.having("target")]).fit(inputs)
         return self
 
     def update(self, new: Data) -> Self:
@@ -281,15 +283,6 @@ class ModeForecaster(BaseForecaster):
         """The modes have no season, so neither may what drives them. A flag says most as it is."""
         varied = len(np.unique(covariate.values[~np.isnan(covariate.values)])) > 2
         return adjustment(covariate, False, self.periods_ if varied else [])
-
-    def _error(self, count: int, run: Run) -> float:
-        inputs = self._inputs(self.series_, 0, count)
-        model = self._inner(inputs, run.seed)
-        return field_error(model, inputs, self.transform_.shares, self.horizon or CHOICE_HORIZON, run)
-
-    def _inner(self, inputs: Record, seed: int) -> BaseForecaster:
-        names = [column.name for column in inputs.having("target")]
-        return set_throughout(as_forecaster(self.forecaster)._seeded(seed), target=names, bounds=None)
 
     def _maps(self, data: Data, like: Record | None = None) -> Maps:
         targets, known = map(as_names, self._roles())

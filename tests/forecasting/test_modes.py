@@ -114,6 +114,13 @@ def test_auto_takes_the_modes_that_can_be_forecast_and_not_those_that_are_large(
     assert modal("auto", window=2).fit(FIELD + 2 * noise[:, None]).n_modes_ == 4
 
 
+def test_auto_gives_a_pool_four_modes_and_more_if_they_help():
+    pool = fc.ModeForecaster(fc.CombinedForecaster([("linear", LINEAR)], 3), period=None, random_state=0)
+    waves = [function(np.radians(number * LONS)) for number in (2, 3) for function in (np.cos, np.sin)]
+    assert pool.fit(FIELD).n_modes_ == 4
+    assert pool.fit(FIELD + 1.5 * (red((240, 4), 0, 5) @ waves)[:, None]).n_modes_ == 6
+
+
 def test_what_is_left_out_keeps_its_persistence_and_its_pattern():
     """Forty regions of five equal columns: one mode is forecast, a few are minor, and most are in the remainder."""
     values = red((1500, 40), 0.8, 0).repeat(5, axis=1)
