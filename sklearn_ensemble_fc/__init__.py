@@ -12,6 +12,7 @@ from .estimators.analog import AnalogForecaster
 from .estimators.calibrator import EnsembleCalibrator
 from .estimators.dettinger import DettingerResampler
 from .estimators.gaussian import GaussianConditionalPredictor
+from .estimators.kernel import KernelPredictor
 from .estimators.local_poly import LocalPolyRegressor
 from .estimators.local_poly_ensemble import LocalPolyEnsemble
 from .estimators.ssa import SSADecomposer
@@ -49,7 +50,7 @@ from .workflows.many import forecast_many
 
 _compat.paths.install()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AnalogForecaster",
@@ -71,6 +72,7 @@ __all__ = [
     "Forecast",
     "ForecastCollection",
     "GaussianConditionalPredictor",
+    "KernelPredictor",
     "LocalCoefficients",
     "LocalPolyEnsemble",
     "LocalPolyRegressor",

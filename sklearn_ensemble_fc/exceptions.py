@@ -1,6 +1,10 @@
 """The warnings and errors that callers may want to filter or catch."""
 
 
+class ExtrapolationWarning(UserWarning):
+    """A known column takes a value far outside what the model has seen."""
+
+
 class GapError(ValueError):
     """A value that the call needs is missing."""
 
@@ -18,4 +22,4 @@ class RunawayWarning(UserWarning):
 
 
 class SkippedWarning(UserWarning):
-    """A series or an origin could not be forecast and was left out."""
+    """A series, an origin or a setting could not be used and was left out."""

@@ -46,6 +46,7 @@ def estimators():
     return {
         "local_poly": fc.LocalPolyRegressor(2, degree=2).fit(X, Y),
         "suite": fc.LocalPolyEnsemble([2, 3], 1, 0.8, 1, tolerance=1).fit(X, Y),
+        "kernel": fc.KernelPredictor(2, max_centres=20, consecutive=True).fit(X, Y),
         "analog": fc.AnalogForecaster(4).fit(X, Y),
         "gaussian": fc.GaussianConditionalPredictor(covariance="toeplitz").fit(X, Y),
         "given_moments": fc.GaussianConditionalPredictor.from_correlation(23, 2, [1, 0.5], 6, 2),
@@ -80,6 +81,7 @@ def forecasters():
     )
     wide = OCEAN.assign(sum=OCEAN["sst"] + OCEAN["heat"] ** 2, late=OCEAN["sst"].shift(2))
     cases["modes"] = fc.ModeForecaster(seasonal, 2, period=12, random_state=0), wide
+    cases["structural"] = fc.StructuralForecaster(n_sets=4, random_state=0, **driven), OCEAN
     cases["climatology"] = fc.ClimatologyForecaster(anomaly=True, window=1), SERIES
     cases["ssa_forecaster"] = fc.SSAForecaster(12, 2, method="vector", n_bootstraps=3, random_state=0), SERIES
     cases |= {
@@ -111,6 +113,8 @@ def _records():
     growth = np.exp(np.linspace(0, 3, 84) + rng.normal(0, 0.05, 84).cumsum()) * SERIES
     yield "chaotic", pd.Series(fc.datasets.make_henon(650, noise=0.02, random_state=0), range(1, 651)), {}
     yield "trending", growth, {}
+    yield "share", pd.Series(1 / (1 + np.exp(-SERIES.to_numpy() / 9)), SERIES.index), {"bounds": (0, 1)}
+    yield "monthly_total", (SERIES + 900) * SERIES.index.days_in_month, {}
     yield "gappy", SERIES.mask(np.arange(84) % 5 == 2), {}
     yield "bounded", sunspots.iloc[:200], {"bounds": (0, None)}
     yield "counts", pd.Series(rng.poisson(np.maximum(SERIES - 22, 0)), SERIES.index), {}
@@ -131,6 +135,8 @@ def results():
         "resampled_forecast": fc.DettingerResampler().fit(forecast[:6]),
         "collection": fc.forecast_many(model, {"a": SERIES, "b": SERIES[:60]}, 3, n_members=8, random_state=0),
         "field": fc.forecast_many(model, field, 3, n_members=8, random_state=0),
+        "calibrator": fc.EnsembleCalibrator().fit(X, Y[:, 0]),
+        "path_calibrator": (fc.EnsembleCalibrator(random_state=0).fit_hindcasts(replay), forecast[:3]),
         "backtest": replay,
         "backtest_to_aggregate": (replay, "max"),
         "backtests": fc.backtest_many(model, {"a": SERIES, "b": -SERIES}, 3, origins=4, n_members=8, random_state=0),
@@ -174,6 +180,8 @@ def outputs(saved):
     match saved:
         case (fc.Backtest() as replay, how):
             return outputs(replay.aggregate(how))
+        case (fc.EnsembleCalibrator() as model, raw):
+            return outputs(model.calibrate(raw, 20))
         case (model, history):
             options = {"n_members": 40, "random_state": 0} | (
                 {"future": "climatology"} if getattr(getattr(model, "forecaster", model), "known", None) else {}

@@ -13,6 +13,7 @@ import sklearn_ensemble_fc as fc
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn_ensemble_fc.exceptions.RunawayWarning"),
     pytest.mark.filterwarnings("ignore::sklearn_ensemble_fc.exceptions.MissingCodeWarning"),
+    pytest.mark.filterwarnings("ignore:.*(degree=2 is not used|were left out, since they do not fit)"),
 ]
 
 NUMBERS = st.sampled_from(
@@ -32,6 +33,7 @@ REGRESSORS = [
     fc.LocalPolyRegressor(degree=2),
     fc.LocalPolyRegressor(degree=0, kernel="uniform", noise="global"),
     fc.LocalPolyEnsemble([1, 2], 1, 0.5),
+    fc.KernelPredictor(),
     fc.AnalogForecaster(weights="simplex", anchor="mean"),
     fc.AnalogForecaster(weights="distance", algorithm="brute", min_separation=2),
     fc.GaussianConditionalPredictor(),

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
@@ -67,6 +68,32 @@ def test_target_transformers_are_undone_from_the_inside_out(horizon):
     assert_allclose(predict_ensemble(model.fit(X, y), X[:3], 20, 0), expected, atol=1e-9)
 
 
+RESHAPING = {
+    "scaled": (StandardScaler(), 4),
+    "two components": (PCA(2), 4),
+    "one component": (PCA(1), 4),
+    "a column added": (FunctionTransformer(lambda y: y * [1, 2], lambda y: y[:, :1]), 1),
+}
+
+
+@pytest.mark.parametrize(("transformer", "horizon"), RESHAPING.values(), ids=RESHAPING)
+class TestTransformersThatChangeTheColumns:
+    def test_members_and_scores(self, transformer, horizon):
+        X, y = fc.make_windows(SUN, 4, horizon)
+        model = TransformedTargetRegressor(Gaussian(), transformer=transformer, check_inverse=False).fit(X, y)
+        assert_allclose(predict_ensemble(model, X[:2], 4000, 0).mean(axis=1), model.predict(X[:2]), atol=2)
+        assert -30 < crps_scorer(model, X, y) < -5
+        forecast = SeriesForecaster(model, 4, block=horizon, random_state=0).fit(SUN).forecast(horizon, n_members=4000)
+        assert_allclose(forecast.mean(), model.predict([SUN[-4:]]).ravel(), atol=2)
+
+    @pytest.mark.parametrize("regressor", [fc.LocalPolyRegressor(span=1), fc.LocalPolyEnsemble(4, 1, 1, 1)])
+    def test_gcv_is_near_the_squared_error(self, transformer, horizon, regressor):
+        X, y = fc.make_windows(SUN, 4, horizon)
+        y = y * 3.0 ** -np.arange(horizon)
+        model = TransformedTargetRegressor(regressor, transformer=transformer, check_inverse=False).fit(X, y)
+        assert 1 < -gcv_scorer(model, X, y) / np.mean((y - model.predict(X)) ** 2) < 1.1
+
+
 class Fixed(Ridge):
     """An outside regressor whose members are spread evenly about the last value."""
 
@@ -120,10 +147,19 @@ class TestFrozen:
 
 @pytest.mark.parametrize("wrap", [scaled, retargeted])
 @pytest.mark.parametrize("model", [fc.AnalogForecaster(anchor="mean"), Gaussian(covariance="toeplitz")])
-def test_a_model_that_needs_x_and_y_in_the_same_units_says_so(model, wrap):
+@pytest.mark.parametrize(
+    "rows", [slice(None), slice(None, None, 5), np.random.default_rng(0).permutation(len(Y))[:200]]
+)
+def test_a_model_that_needs_x_and_y_in_the_same_units_says_so(model, wrap, rows):
     with pytest.warns(UserWarning, match="same units"):
-        wrap(model).fit(X, Y)
-    make_pipeline(fc.SSADecomposer(2, 1), model).fit(X, Y)  # a filter keeps the units
+        wrap(model).fit(X[rows], Y[rows])
+    make_pipeline(fc.SSADecomposer(2, 1), model).fit(X[rows], Y[rows])  # a filter keeps the units
+
+
+def test_neither_a_last_spike_nor_a_strong_filter_is_taken_for_a_scaler():
+    model, noise = fc.AnalogForecaster(anchor="last"), np.random.default_rng(0).normal(size=300)
+    model.fit(*fc.make_windows(np.append(SUN, 1e4), 4))
+    make_pipeline(fc.SSADecomposer(10, 1), model).fit(*fc.make_windows(noise + 5, 20))
 
 
 class TestSplitters:

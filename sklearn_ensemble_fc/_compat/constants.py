@@ -9,10 +9,9 @@ Built = TypeVar("Built")
 
 # fmt: off
 BY_IDENTIFIER: dict[str, dict[str, object]] = {
-    "BaseForecaster": {"FEWEST_DRAWN": 32, "MOST_SCENARIOS": 100},
+    "BaseForecaster": {"FEWEST_DRAWN": 32, "MOST_SCENARIOS": 100, "FAR_OUTSIDE": 0.75},
     "BreakFinder": {"PRECEDENT_FACTOR": 2.5, "FEW_VALUES": 40, "SPANS": (1, 4), "LASTED": 3, "LASTS_IF_WANDERING": 0.8,
                     "MOST_BREAKS": 3, "MOST_STILL": 0.2},
-    "Cleaning": {"FEWEST_STOPPED": 3, "FEWEST_LAUNCHED": 3, "LAUNCH_BY_CHANCE": 0.001},
     "ClimatologyForecaster": {"MOST_TRACES": 500, "PRIOR_CYCLES": 15},
     "Dependence": {"FEWEST_DATES": 8, "MOST_COMMON": 0.995},
     "Design": {"MEMORIES": (3, 10, 30, 100, 300), "CYCLE_MEMORIES": (1, 3, 10), "DATE_MEMORY": 8, "TARGET_LAGS": 3,
@@ -28,6 +27,7 @@ BY_IDENTIFIER: dict[str, dict[str, object]] = {
     "SharedAnalogs": {"MEMORIES": (2, 6, 20)},
     "SharedRegression": {"STRENGTH": 2.0, "NARROWEST": 12, "SMALLEST_STEP": 0.01, "SHAPE_WEIGHT": 1.5,
                          "ERROR_STEPS": 400},
+    "Spells": {"FEWEST_STOPPED": 3, "FEWEST_LAUNCHED": 3, "LAUNCH_BY_CHANCE": 0.001, "FEWEST_SPELLS": float("inf")},
     "Stack": {"ERROR_ROWS": 400},
     "StructuralForecaster": {"BLOCK": 200, "LONGEST_MENDED": 400},
     "StructuralModel": {"SEASON_MEMORY": 15, "RECENT_SHARE": 0.5, "RECENT_STEPS": 18, "FEWEST_PAIRED": 10.0,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._notices import warn
-from .._validation import Bounds, Seed, check_choice
+from .._validation import Bounds, Seed, check_bounds, check_choice
 from ..series.record import Record
 from .arguments import Names, Periods
 from .combination.candidate import Candidate
@@ -116,10 +116,12 @@ class AutoForecaster(CombinedForecaster):
         if count_complete(record) < FEWEST_VALIDATED:
             return self._fit_short(record, extra, run)
         validation = self._plan(record, run)
-        families = Families(record, record.part(0, validation.origins[LONE][0]), self.horizon, self.periods_, run.seed)
+        families = Families(
+            record, record.part(0, validation.origins[LONE][0]), self.horizon, self.periods_, run.seed, self.bounds
+        )
         validation, entries, finalists = tune(validation, [*families.all(), *map(Family, _apart(extra, families))])
         candidates = [entry.candidate for entry in finalists]
-        self._validate(validation, candidates, steady=not families.wanders)
+        self._validate(validation, candidates, steady=not (families.wanders or families.kernels))
         scale, validated = deviations(record)[0], {candidate.name for candidate in candidates}
         dropped = [(own, crps * scale) for _, own, crps in entries if own.name not in validated]
         dropped += [(own, np.nan) for own in extra if all(own.name != entry.candidate.name for entry in entries)]
@@ -139,7 +141,9 @@ class AutoForecaster(CombinedForecaster):
             f"forecast is a simple, wide one; {FEWEST_VALIDATED} values would allow better.",
             stacklevel=4,
         )
-        structural = Candidate("structural", StructuralForecaster(period=self.periods_, random_state=run.seed))
+        structural = Candidate(
+            "structural", StructuralForecaster(period=self.periods_, log=False, random_state=run.seed)
+        )
         self._fit_models([structural], Panel({LONE: record}), run)
         self._leave_unvalidated([structural, *extra], np.eye(1 + len(extra))[0], 1 + UNVALIDATED_SPREAD / count)
         self.weights_ = self.weights_[:1]
@@ -147,7 +151,9 @@ class AutoForecaster(CombinedForecaster):
     def _cleaning(self, periods: list[float]) -> Cleaning:
         check_choice(self.support, "support", ("auto", "real"))
         check_validated_horizon(self.horizon)
-        return Cleaning(periods, self.bounds, infers=self.support == "auto", mends=True)
+        infers, is_open = self.support == "auto", check_bounds(self.bounds) in ((-np.inf, np.inf), (0, np.inf))
+        # Bounds, and a user's own candidates, are meant for the values as they are.
+        return Cleaning(periods, self.bounds, infers, mends=True, finds_totals=infers and is_open and not self.extra)
 
 
 def _apart(extra: list[Candidate], families: Families) -> list[Candidate]:

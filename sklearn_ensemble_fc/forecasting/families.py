@@ -1,16 +1,19 @@
 """The models that AutoForecaster tries, each with its prior and with the settings that the record can support."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from .._validation import Bounds, check_bounds, working_bytes
 from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
+from ..estimators.kernel import KernelPredictor
 from ..estimators.local_poly_ensemble import LocalPolyEnsemble
+from ..kernels.dynamics.determinism import embeddings, is_smooth, looks_deterministic
 from ..series.record import Record
 from ..series.windows import unbroken_starts
 from .base import BaseForecaster
@@ -22,6 +25,7 @@ from .models.regression import RegressionForecaster
 from .models.structural import StructuralForecaster
 from .models.windows import SeriesForecaster
 from .transforms.chain import Chain
+from .transforms.logarithm import Logit
 from .transforms.seasons import adjustment, learnable
 
 # Priors. Most families have about 1.
@@ -31,7 +35,11 @@ REGRESSION_PRIOR = 10.0  # the best single model of long series,
 COVARIATE_PRIOR = 12.0  # and by far the best when there are other columns
 TRACES_PRIOR = 4.0  # beyond the regression's reach, real traces have the totals and extremes that others get wrong
 
+KERNEL_PRIOR = 20.0  # they gain so much from the values after the first fold that validation underrates them
+BLIND_SHARE = 0.3  # of its prior that the structural model keeps without the columns, beside itself with them
+
 # Margins
+PLAIN_EFFECT = 3.0  # times the reach of its 90% interval: a known column's effect that leaves no room for blind models
 GAINS_FROM_LENGTH = (
     2.0  # the regression may lose by more than others, since the first fold's short record underrates it
 )
@@ -43,6 +51,8 @@ BEYOND_CLIMATOLOGY = 0.9  # if they also beat climatology by this factor, since 
 LONGEST_REGRESSION = 100  # the longest horizon at which it is tried on a lone series
 LONGEST_BLOCK = 48  # leads that a direct model covers at once
 LONGEST_WINDOW = 200  # enough for a week of hours
+KERNEL_CENTRES = 200
+KERNEL_FEEDBACK = 0.3  # of a kernel's one-step error, the share that is taken to be in the dynamics
 MOST_NEIGHBOURS = 500  # wider neighbourhoods of a local polynomial are thinned, which costs about 2% in error
 EMBEDDINGS = [(1, 1), (2, 1), (3, 1), (5, 1), (10, 1), (4, 3), (8, 2), (6, 5), (14, 3)]  # dimension and delay
 TRACE_WINDOW = 1 / 24  # of a cycle: climatology borrows traces from a fortnight either side of the date
@@ -61,11 +71,25 @@ class Families:
     horizon: int
     periods: list[float]
     seed: int
+    bounds: Bounds = None
 
     def all(self) -> list[Family]:
         """Return the families to tune. The first can start from any history."""
-        kinds = self._structural, self._gaussian, self._regression, self._joint, self._climatology, self._analogs
-        return [family for kind in kinds for family in kind()]
+        families = [*self._structural(), *self._gaussian(), *self._regression(), *self._joint(), *self._climatology()]
+        families += [*self.kernels, *self._analogs()]
+        return [family for family in families if family.candidate.columns] if self._is_driven else families
+
+    @cached_property
+    def _is_driven(self) -> bool:
+        """Whether the known columns plainly matter, so that no member should be blind to them."""
+        if len(self._adjustments) > 1 or not self.record.having("known"):
+            return False
+        model = StructuralForecaster(period=self.periods, n_sweeps=3, random_state=self.seed).fit(self.record)
+        known = {
+            own.name if not own.is_category else f"{own.name}={own.category}" for own in self.record.having("known")
+        }
+        effects = [size for name, effect in model.effects().items() if name in known for size in effect]
+        return any(abs(size) > PLAIN_EFFECT * (high - size) for size, _, high in effects)
 
     @cached_property
     def wanders(self) -> bool:
@@ -82,13 +106,32 @@ class Families:
     def _structural(self) -> list[Family]:
         if len(self._adjustments) > 1:  # it knows nothing of how several targets move together
             return []
-        logs: dict[str, bool | str] = {"structural": False} | ({"structural, log": "auto"} if self._log else {})
-        prior = (WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR) / len(logs)
+        blind = self._blind_structural()
+        # On a long record, the direct regression and the Gaussian make better use of past-only columns.
+        if not self.record.having("known") and (self._is_long or not self.record.having("past")):
+            return blind
+        quick = StructuralForecaster(period=self.periods, n_sweeps=3, n_sets=4, random_state=self.seed)
+        prior, final = (
+            WANDERING_PRIOR if self.wanders or not self._is_long else STRUCTURAL_PRIOR,
+            {"n_sweeps": 6, "n_sets": 16},
+        )
+        blind = [
+            replace(own, candidate=replace(own.candidate, prior=own.candidate.prior * BLIND_SHARE)) for own in blind
+        ]
+        return [Family(Candidate("structural, with columns", quick, prior, final, columns=True)), *blind]
+
+    def _blind_structural(self) -> list[Family]:
+        scales: dict[str, dict[str, Any]] = {"structural": {"log": False}}
+        if Logit.learn(self.record.values, *check_bounds(self.bounds)):
+            scales = {"structural, log odds": {"log": "auto", "bounds": self.bounds}}
+        elif self._log:
+            scales["structural, log"] = {"log": "auto"}
+        prior = (WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR) / len(scales)
         quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
         quick["seasonal_spread"] = self._is_long and not self.wanders
         final = {"n_sweeps": 6, "n_sets": 16, "robust": True}
         return [
-            Family(Candidate(name, StructuralForecaster(log=log, **quick), prior, final)) for name, log in logs.items()
+            Family(Candidate(name, StructuralForecaster(**own, **quick), prior, final)) for name, own in scales.items()
         ]
 
     def _gaussian(self) -> list[Family]:
@@ -119,11 +162,13 @@ class Families:
         drift: bool | str = True if self.wanders and not covariates else "auto"
         model = RegressionForecaster(self.horizon, period=self.periods, drift=drift, random_state=self.seed)
         prior = COVARIATE_PRIOR if covariates else REGRESSION_PRIOR
+        if self._is_driven and self.wanders and not self._is_long:  # it cannot follow a driver out of its past range
+            prior = 1
         return self._family("regression, direct", [model], prior, columns=True, margin=GAINS_FROM_LENGTH)
 
     def _joint(self) -> list[Family]:
         """Return the iterated model of all columns, for those that drive each other, as in El Niño."""
-        if not self.record.having("past"):
+        if not self.record.having("past", "known"):
             return []
         models = self._gaussians([1, 2], difference=self.wanders) + self._seasonal_gaussians([1, 2])
         # Shrinking each column on its own costs a little where all of them matter, and is vital where few do.
@@ -145,13 +190,32 @@ class Families:
             *self._family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)], prior),
         ]
 
+    @cached_property
+    def kernels(self) -> list[Family]:
+        """Iterated kernels, each on a state of its own, if the record looks to follow a rule besides the calendar."""
+        values, natural = self.record.values, self.record.calendar.natural_periods()
+        if self.record.columns or set(self.periods) & set(natural) or np.isnan(values).any():
+            return []
+        if not looks_deterministic(values, working_bytes()):
+            return []
+        states, models = embeddings(values), {}
+        for state in states:
+            kernel = KernelPredictor(state.dimension, state.delay, feedback=KERNEL_FEEDBACK, max_centres=KERNEL_CENTRES)
+            name = f"kernel of {state.dimension} values, {state.delay} apart"
+            models[name] = SeriesForecaster(kernel, state.window, block=state.block, random_state=self.seed)
+        if states[-1].block > 1 and not is_smooth(values):  # under noise, analogs cannot leave the attractor
+            analogs = SeriesForecaster(AnalogForecaster(3, delay=states[-1].delay), state.window, block=6 * state.block)
+            models = {name: models[name], "analog of a long state": analogs}
+        fitting = {name: own for name, own in models.items() if self._rows(own.window, own.block) >= 20}
+        return [Family(Candidate(name, own, KERNEL_PRIOR), margin=np.inf) for name, own in fitting.items()]
+
     def _analogs(self) -> list[Family]:
         if np.unique(self.fold.values, return_counts=True, equal_nan=False)[1].max() > len(self.fold) / 3:
             return []  # so many windows tie that the nearest would be an arbitrary few
         models = []
         # A short record that wanders never returns to a state, and one that does not fills few dimensions.
-        embeddings = EMBEDDINGS if self._is_long else [] if self.wanders else EMBEDDINGS[:4]
-        for dimension, delay in embeddings[1:] if self.wanders else embeddings:
+        states = EMBEDDINGS if self._is_long else [] if self.wanders else EMBEDDINGS[:4]
+        for dimension, delay in states[1:] if self.wanders else states:
             window = (dimension - 1) * delay + 1
             if self._rows(window, self._block) >= max(40, 3 * window):
                 regressor = AnalogForecaster(12, delay=delay, anchor="last" if self.wanders else None)
@@ -178,7 +242,7 @@ class Families:
         spans = [0.06, 0.3] if self._rows(window) >= 300 else [0.15, 0.5]
         polynomials = LocalPolyEnsemble(
             [1, 2, 3, 4, 6, 10], delays, spans, gcv_rows=250, max_models=2, max_neighbors=MOST_NEIGHBOURS
-        )
+        ).set_params(consecutive=False)  # validation iterates it anyway
         iterated = [self._windows(polynomials, window, difference=self.wanders)]
         analogs = [self._windows(best.estimator, best.window, seasonal_dynamics=best.seasonal_dynamics)]
         final = {"estimator__gcv_rows": 500}

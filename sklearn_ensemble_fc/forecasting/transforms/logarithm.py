@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ...kernels.logarithm import KNEE, choose_offset, exponential, logarithm
 from .chain import ANY_STEP, Transform
@@ -27,6 +28,16 @@ class Logarithm(Transform):
         offset = choose_offset(values, period)
         return None if offset is None else cls(float(np.nanmin(values)) - offset, offset, (KNEE, np.inf))
 
+    @classmethod
+    def of_ratios(cls, values: np.ndarray) -> "Logarithm":
+        """Return the one on which effects that multiply add: that of the values themselves, if they are positive.
+
+        Twice the record's range above it, it goes on straight, so that no effect can explode.
+        """
+        lowest, extent = float(np.nanmin(values)), float(np.nanmax(values) - np.nanmin(values))
+        centre = 0.0 if lowest > 0 else lowest - float(np.nanmean(values - lowest)) / 10
+        return cls(centre, extent, ((lowest - centre) / extent / 4, (lowest - centre) / extent + 3))
+
     @property
     def log(self) -> bool:
         return True
@@ -41,3 +52,25 @@ class Logarithm(Transform):
         """Return the slope of `undo`."""
         inside = np.clip(exponential(values, self.limits, self.symmetric), *self.limits)
         return self.scale * (np.hypot(1, inside) if self.symmetric else inside)
+
+
+@dataclass(frozen=True)
+class Logit(Transform):
+    """The logarithm of the odds, for a share between two bounds. No value is nearer one than `margin`."""
+
+    low: float
+    high: float
+    margin: float
+
+    @classmethod
+    def learn(cls, values: np.ndarray, low: float, high: float) -> "Logit | None":
+        """Return None unless there are two bounds, and the values keep strictly between them."""
+        room = min(np.nanmin(values) - low, high - np.nanmax(values))
+        return cls(low, high, float(room) / 100) if np.isfinite(high - low) and room > 0 else None
+
+    def apply(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        inside = np.clip(values, self.low + self.margin, self.high - self.margin)
+        return np.log((inside - self.low) / (self.high - inside))
+
+    def undo(self, values: np.ndarray, steps: np.ndarray = ANY_STEP) -> np.ndarray:
+        return self.low + (self.high - self.low) * expit(values)
