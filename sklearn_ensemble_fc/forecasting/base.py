@@ -31,7 +31,7 @@ from ..series.record import Record
 from ..series.windows import ROLES
 from .arguments import Data, Future, Names
 from .request import Model, Request
-from .scenarios import Scenarios, draw_scenarios, extrapolations, joined, past_traces, read_scenarios, steps_given
+from .scenarios import Draw, Scenarios, draw_scenarios, extrapolations, joined, past_traces, read_scenarios, steps_given
 from .scoring import SCORED_MEMBERS, Outcomes, mean_score
 
 
@@ -276,11 +276,15 @@ class BaseForecaster(SeriesEstimator, Model):
         """Return (targets, n_members, horizon) from the end of a history."""
         history, shift = with_past(history, shift, self.series_)
         request = Request(history, np.array([len(history)]), horizon, n_members, rng, shift)
+        return self._follow(request, future, beyond, lambda _, asked: self._draw_all(asked))
+
+    def _follow(self, request: Request, future: Future, beyond: str | None, draw: Draw) -> np.ndarray:
+        """Return members that each follow one scenario of `future`."""
         scenarios = self._scenarios(request, future, self.periods_, beyond)
         for message in self._extrapolations(scenarios, future, self.series_):
-            warn(message, ExtrapolationWarning, stacklevel=3)
+            warn(message, ExtrapolationWarning, stacklevel=4)
         with one_blas_thread():
-            (drawn,) = draw_scenarios(lambda _, asked: self._draw_all(asked), [request], [scenarios], self.FEWEST_DRAWN)
+            (drawn,) = draw_scenarios(draw, [request], [scenarios], self.FEWEST_DRAWN)
         return scenarios.deal(drawn)
 
     def _scenarios(

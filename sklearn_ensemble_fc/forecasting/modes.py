@@ -14,6 +14,7 @@ from .._validation import (
     Bounds,
     Seed,
     all_or_nothing,
+    check_choice,
     check_count,
     check_ensemble_size,
     draw_seed,
@@ -38,7 +39,6 @@ from .combination.mode_count import COUNTS, choose_count
 from .models.panel.groups import group_by_seasons
 from .panel import Panel, Run
 from .request import Request, draw_each
-from .scenarios import draw_scenarios
 from .scoring import SCORED_MEMBERS, Outcomes
 from .searched import as_forecaster
 from .transforms.chain import Chain
@@ -172,6 +172,7 @@ class ModeForecaster(BaseForecaster):
         random_state: Seed = None,
         *,
         future: Future = None,
+        beyond: str | None = None,
     ) -> ForecastCollection:
         """Forecast the `horizon` maps that follow the training field, or `history`, with no refit.
 
@@ -187,6 +188,8 @@ class ModeForecaster(BaseForecaster):
             None uses the forecaster's own `random_state`.
         future : frame, Dataset, list of them, ForecastCollection or "climatology", optional
             The `known` columns over the horizon, as for any forecaster.
+        beyond : {None, "climatology"}, default=None
+            "climatology" lets `future` be shorter than the horizon.
 
         Returns
         -------
@@ -196,13 +199,14 @@ class ModeForecaster(BaseForecaster):
         self._check_fitted()
         horizon = check_count(self.horizon if horizon is None else horizon, "horizon")
         check_ensemble_size(len(self.cells_), check_count(n_members, "n_members"), horizon)
+        check_choice(beyond, "beyond", (None, "climatology"))
         record, latest, shift = self.series_, self.latest_, 0
         if history is not None:
             maps = self._maps(history, self.series_)
             probe, shift = place_history(self._probe(maps), self.series_, self.period_)
             record, latest = self._reduce(maps, probe, shift)
         rng = make_rng(random_state, *self._seeds())
-        members = self._run_on(record, latest, shift, horizon, n_members, rng, future)
+        members = self._run_on(record, latest, shift, horizon, n_members, rng, future, beyond)
         end, index = record.part(len(record) - 1, len(record)), record.labels_after(horizon)
         gridded, forecasts = is_gridded(record.grid), {}
         for name, own, value in zip(self.cells_, members, latest):
@@ -317,6 +321,7 @@ class ModeForecaster(BaseForecaster):
         n_members: int,
         rng: np.random.Generator,
         future: Future,
+        beyond: str | None = None,
     ) -> np.ndarray:
         """Return (cells, members, horizon) after a record like `series_`, whose last map is `latest`."""
         record, shift = with_past(record, shift, self.series_)
@@ -324,15 +329,14 @@ class ModeForecaster(BaseForecaster):
         if np.isnan(past.amplitudes).all():
             raise GapError(f"No map of the history has values in {self.transform_.FEWEST_SEEN:.0%} of the cells.")
         request = Request(record, np.array([len(record)]), horizon, n_members, rng, shift)
-        scenarios = self._scenarios(request, without_maps(future, record.grid), self.periods_)
 
         def draw(_: list[int], asked: list[Request]) -> list[np.ndarray]:
             inputs = [replace(one, history=self._inputs(one.history, shift, self.n_modes_)) for one in asked]
             return draw_each([self.forecaster_] * len(inputs), inputs)
 
+        paths = self._follow(request, without_maps(future, record.grid), beyond, draw)
         with one_blas_thread():
-            (drawn,) = draw_scenarios(draw, [request], [scenarios], self.FEWEST_DRAWN)
-            return self._bounded(self.transform_.undo(scenarios.deal(drawn), past, request.steps.ravel(), rng))
+            return self._bounded(self.transform_.undo(paths, past, request.steps.ravel(), rng))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -356,11 +360,18 @@ class ModeForecaster(BaseForecaster):
         return replace(request, history=request.history.with_roles(targets | roles))
 
     def _members(
-        self, history: Record, shift: int, horizon: int, n_members: int, rng: np.random.Generator, future: Future = None
+        self,
+        history: Record,
+        shift: int,
+        horizon: int,
+        n_members: int,
+        rng: np.random.Generator,
+        future: Future = None,
+        beyond: str | None = None,
     ) -> np.ndarray:
         maps = self._maps(history, self.series_)
         record, latest = self._reduce(maps, self._probe(maps), shift)
-        members = dict(zip(self.cells_, self._run_on(record, latest, shift, horizon, n_members, rng, future)))
+        members = dict(zip(self.cells_, self._run_on(record, latest, shift, horizon, n_members, rng, future, beyond)))
         unknown = np.full((n_members, horizon), np.nan)  # for a cell whose values began after the fit
         return np.array([members.get(name, unknown) for name in maps.names])
 

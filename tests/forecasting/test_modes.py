@@ -14,7 +14,7 @@ from sklearn.decomposition import PCA
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 import sklearn_ensemble_fc as fc
-from sklearn_ensemble_fc.exceptions import MissingCodeWarning, SkippedWarning
+from sklearn_ensemble_fc.exceptions import ExtrapolationWarning, MissingCodeWarning, RunawayWarning, SkippedWarning
 from sklearn_ensemble_fc.kernels import modes as kernels
 
 LATS, LONS = np.array([0.0, 20, 40, 70]), np.arange(0.0, 360, 30)
@@ -176,6 +176,10 @@ def test_a_known_forcing_drives_the_maps_despite_its_own_season():
     model = modal(1, "auto", known="sun").fit(data.isel(time=slice(240)))
     assert abs(maps(model, future=data).mean("member") - forcing[240:, None, None] * response).max() < 0.2
     assert_allclose(maps(model, n_members=40, future="climatology").std("member").mean(), 1.5, rtol=0.3)
+    spread = maps(model, n_members=40, future={"sun": forcing[240:241]}, beyond="climatology").std("member")
+    assert spread[0].max() < 0.3 < spread[1].min()
+    with pytest.warns(RunawayWarning), pytest.warns(ExtrapolationWarning, match="sun"):
+        maps(model, future={"sun": [22.0] * 3})
     with pytest.raises(ValueError, match="known in advance"):
         model.forecast(3)
 
