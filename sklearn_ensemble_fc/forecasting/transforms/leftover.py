@@ -14,9 +14,13 @@ MOST_PERSISTENT = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Leftover(Versioned):
-    """First-order autoregressions of many columns. Each row of `shocks` is one past step's, so it keeps its pattern."""
+    """First-order autoregressions of many columns. Each row of `shocks` is one past step's, so it keeps its pattern.
+
+    Shocks are in units of their `sizes`, and in single precision, since they are most of a model's memory.
+    """
 
     persistence: np.ndarray
+    sizes: np.ndarray
     shocks: np.ndarray
 
     @classmethod
@@ -30,21 +34,24 @@ class Leftover(Versioned):
         for place in np.flatnonzero((gaps := np.isnan(shocks)).any(axis=0)):
             shocks[gaps[:, place], place] = np.random.default_rng(columns[place]).normal(size=gaps[:, place].sum())
         shocks -= shocks.mean(axis=0)
-        return cls(persistence, shocks * _ratio(sizes, shocks.std(axis=0)))
+        return cls(persistence, sizes, _ratio(shocks, shocks.std(axis=0)).astype(np.float32))
 
     @classmethod
     def joined(cls, parts: Sequence["Leftover"], columns: np.ndarray) -> "Leftover":
         """Put parts side by side, in the order of their columns' numbers."""
         order = np.argsort(columns)
-        persistence = np.concatenate([part.persistence for part in parts])[order]
-        return cls(persistence, np.hstack([part.shocks for part in parts]).take(order, axis=1))
+        fields = zip(*((part.persistence, part.sizes, part.shocks) for part in parts))
+        return cls(*(np.hstack(arrays).take(order, axis=-1) for arrays in fields))
 
     def run_on(self, latest: np.ndarray, n_members: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield (members, columns) at each later step. A column whose latest value is NaN starts anywhere."""
-        anywhere = draw_rows(self.shocks, (n_members,), rng, evenly=True) / np.sqrt(1 - self.persistence**2)
-        state = np.where(np.isnan(latest), anywhere, latest)
+
+        def shocks() -> np.ndarray:
+            return self.sizes * draw_rows(self.shocks, (n_members,), rng, evenly=True)
+
+        state = np.where(np.isnan(latest), shocks() / np.sqrt(1 - self.persistence**2), latest)
         while True:
-            state = self.persistence * state + draw_rows(self.shocks, (n_members,), rng, evenly=True)
+            state = self.persistence * state + shocks()
             yield state
 
 

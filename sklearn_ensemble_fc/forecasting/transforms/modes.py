@@ -97,8 +97,8 @@ class Modes(Versioned):
         def anomalies() -> Iterator[Block]:
             return ((cells, values - normals.of(cells).at(steps)) for cells, values in maps.blocks(names))
 
-        scaled = [part * np.sqrt(scale) for sketch, scale in zip(sketches, scales) for part in sketch.parts]
-        components = Components.of(scaled, count, usable)
+        scaled = (part * np.sqrt(scale) for scale in scales for part in sketches.pop(0).parts)
+        components = Components.of(list(scaled), count, usable)
         for _ in range(0 if np.allclose(seen[usable], areas.sum(), rtol=1e-9) else REFILLS):
             sketch = Sketch(len(steps), count)
             for cells, values in anomalies():
