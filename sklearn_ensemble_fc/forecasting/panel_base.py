@@ -244,17 +244,18 @@ class PanelForecaster(SeriesEstimator, ABC):
         found = []
         for name, own in scenarios.items() if self.pattern_.having("known") else ():
             seen = self.series_.get(name, starts[name].history)
-            seen = seen.padded(len(seen) + 1)
-            for column, highest in zip(seen.having("known"), self._cached("highest", self._highest_known)):
-                column.values[-1] = highest if highest <= 1 and is_flag(column.values) else np.nan
+            seen = seen.padded(len(seen) + 2)
+            for column, extremes in zip(seen.having("known"), self._cached("extremes", self._known_extremes).T):
+                column.values[-2:] = extremes if is_flag(extremes) else np.nan
             found += [
                 f"Series {name!r}: {message}" for message in self.template_._extrapolations(own, futures[name], seen)
             ]
         if found:
             warn(found[0] + f" There are {len(found) - 1} more such cases." * (len(found) > 1), ExtrapolationWarning, 4)
 
-    def _highest_known(self) -> np.ndarray:
-        return np.fmax.reduce(np.vstack([record.table("known") for record in self.series_.values()]))
+    def _known_extremes(self) -> np.ndarray:
+        table = np.vstack([record.table("known") for record in self.series_.values()])
+        return np.array([np.fmin.reduce(table), np.fmax.reduce(table)])
 
     def _start(self, name: Hashable, history: Data | None = None) -> Start:
         """Read a series' history like those of the fit, and find its pools. Columns that they lacked are ignored."""

@@ -85,7 +85,7 @@ def test_neighbouring_leads_share_strength():
 
 
 def test_observations_are_matched_by_date(model):
-    longer = pd.concat([OBSERVED, pd.Series(99.0, pd.date_range("1890", periods=120, freq="MS"))]).sample(
+    longer = pd.concat([OBSERVED, pd.Series(9.0, pd.date_range("1890", periods=120, freq="MS"))]).sample(
         frac=1, random_state=0
     )
     later = Forecast(HINDCASTS[0].members, pd.date_range("2100", periods=6, freq="MS"))

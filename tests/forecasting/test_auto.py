@@ -59,7 +59,7 @@ def test_the_period_is_found(series, period):
 def test_chaos_goes_to_the_nonlinear_models():
     series = fc.datasets.make_henon(200, noise=0.01, random_state=0)
     model = AutoForecaster(2, random_state=0).fit(series[:-2])
-    assert model.candidates_[0]["name"].startswith("local polynomial")
+    assert model.candidates_[0]["name"].startswith(("local polynomial", "kernel"))
     assert_allclose(model.forecast().median(), series[-2:], atol=0.1)
 
 

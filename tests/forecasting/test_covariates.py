@@ -137,7 +137,8 @@ def test_a_past_column_may_take_the_logarithm_too():
 
 def test_a_column_that_never_varied_has_no_effect():
     model = river_model(KNeighborsRegressor(), known=["rain", "dam"]).fit(PAST.assign(dam=0.1, gate=3.0))
-    assert_array_equal(*(model.forecast(3, future=AHEAD.assign(dam=dam)).members for dam in (0.1, 50)))
+    with pytest.warns(fc.exceptions.ExtrapolationWarning, match="'dam' reaches 50"):
+        assert_array_equal(*(model.forecast(3, future=AHEAD.assign(dam=dam)).members for dam in (0.1, 50)))
 
 
 @pytest.mark.parametrize(("shrinkage", "most"), [("auto", 1.2), ("by_variable", 1.05)])

@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
+from sklearn_ensemble_fc._notices import silenced
 from sklearn_ensemble_fc.exceptions import MissingCodeWarning
 from sklearn_ensemble_fc.series.codes import find_codes
 
@@ -92,7 +93,7 @@ DOORS = {
 @pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
 def test_every_door_warns_once(door):
     door(FRAME)
-    with pytest.warns(MissingCodeWarning, match="-28316.8 at") as caught:
+    with pytest.warns(MissingCodeWarning, match="-28316.8 at") as caught, silenced(fc.exceptions.ExtrapolationWarning):
         door(CODED)
     assert len(caught) == 1
 

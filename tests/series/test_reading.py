@@ -24,7 +24,7 @@ DOORS = {
     "make_windows": lambda series: fc.make_windows(series, 3)[0],
     "fit": lambda series: forecaster().fit(series).forecast(2).members,
     "history": lambda series: forecaster().fit(VALUES).forecast(2, history=series).members,
-    "score": lambda series: forecaster().fit(VALUES).score(series),
+    "score": lambda series: forecaster().fit(VALUES[::-1]).score(series),
     "backtest": lambda series: fc.backtest(forecaster(), series, 2, origins=2).members,
     "forecast_many": lambda series: fc.forecast_many(forecaster(), {"a": series}, 2)["a"].members,
     "decompose": lambda series: fc.SSADecomposer(5).fit_decompose(series).components,

@@ -94,7 +94,7 @@ class EnsembleCalibrator(EnsembleRegressor):
         self.bounds = bounds
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:  # type: ignore[override]
         """Learn from past forecasts of one value each.
 
         Parameters
@@ -129,7 +129,7 @@ class EnsembleCalibrator(EnsembleRegressor):
         archive = Archive(cases, Y[:, 0], cases.years, len(self.roles_.labels), by_lead=False)
         self.correction_ = learn_correction(archive, check_bounds(self.bounds))  # type: ignore[arg-type]
 
-    def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+    def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """Return the mean of each row's calibrated forecast.
 
         Parameters

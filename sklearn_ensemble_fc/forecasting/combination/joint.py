@@ -107,4 +107,12 @@ class JointDraw:
         for index, paths in enumerate(groups):  # paths beyond a scenario's members have factors of their own
             rows.append(factors[scenarios.followed == index])
             rows.append(rng.standard_normal((paths.shape[1] - len(rows[-1]), *factors.shape[1:])))
-        return couple(groups, np.concatenate(rows) @ loadings.T, (loadings**2).sum(axis=1), mixing, rng)
+        # The targets' surprises are to be independent before they are mixed, whatever factors they share.
+        shares, implied = (loadings**2).sum(axis=1), loadings @ loadings.T
+        mixing = mixing @ np.linalg.inv(np.linalg.cholesky(implied + np.diag(1 - shares)))
+        common = np.concatenate(rows) @ loadings.T
+        if self.horizon == 1 or any((np.diff(paths) < 0).any() for paths in groups):
+            return couple(groups, common, shares, mixing, rng)
+        # Paths that never fall, as a running total's, keep to that if it is their increments that are rearranged.
+        increments = couple([np.diff(paths, prepend=0) for paths in groups], common, shares, mixing, rng)
+        return [self.template._bounded(own.cumsum(axis=2)) for own in increments]
