@@ -13,7 +13,7 @@ from ...series.seasons import Season
 
 TAIL_SHARE = 0.01  # of the record's values that lie in a tail
 RECORD_ALLOWANCE = 2  # paths may break a record this many times as often as an unchanging series would
-PRIOR_CASES = 10  # the members' own share at a limit counts for this many outcomes
+PRIOR_CASES = 10  # the members' share at a limit, and the whole record's, together count for this many outcomes
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Limit(Versioned):
     knee: float = 0.0
     cutoff: float = 0.0
     remote: bool = False  # further from the record than the record's own range
+    share: float = 0.0  # of the record's values that lie on it
 
     @classmethod
     def learn(cls, observed: np.ndarray, value: float, sign: int, whole: bool) -> "Limit":
@@ -39,7 +40,7 @@ class Limit(Versioned):
         nearest = float(distances[distances > 0].min()) if distances.any() else 0.0
         if distances.all():
             return cls(value, sign, reached=False, knee=nearest / 2, remote=bool(nearest > np.ptp(observed)))
-        return cls(value, sign, knee=nearest, cutoff=0.5 if whole else 0.0)
+        return cls(value, sign, knee=nearest, cutoff=0.5 if whole else 0.0, share=float(np.mean(distances == 0)))
 
     def holds_for(self, observed: np.ndarray) -> bool:
         """Whether no value lies beyond the limit or, if it had not been reached, within its knee."""
@@ -61,7 +62,7 @@ class Limit(Versioned):
             return self
         distances, trust = self.sign * (members - self.value), cases / (cases + PRIOR_CASES)
         own = np.mean(distances <= self.cutoff)
-        share = trust * np.mean(outcomes == self.value) + (1 - trust) * own
+        share = trust * np.mean(outcomes == self.value) + (1 - trust) * (own + self.share) / 2
         return replace(self, cutoff=float(np.quantile(distances, share))) if 0 < share < 1 and own > 0 else self
 
 
