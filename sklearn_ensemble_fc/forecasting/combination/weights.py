@@ -16,7 +16,7 @@ OUTCLASSED = 1.3  # and so does one that is worse by this share, over the square
 EVIDENCE = 3.0  # the power of the costs, for each square root of the number of independent cases
 WEAK_EVIDENCE = 0.75  # the same where the past says less of the future: if the level wanders, or over a whole panel
 MOST_CASES = 400  # series share their shocks, so no number of them makes a few dates certain
-SERIES_EVIDENCE = 0.3  # of each case of one series, against the weights of its panel
+SERIES_EVIDENCE = 0.15  # of each case of one series, against the weights of its panel
 
 
 class Scores(NamedTuple):
