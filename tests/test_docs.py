@@ -16,6 +16,7 @@ def code_blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_code_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
     if page.stem == "sktime":
         pytest.importorskip("sktime")
@@ -29,6 +30,7 @@ def test_code_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda script: script.name)
+@pytest.mark.slow
 def test_examples_run_and_draw(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(script, run_name="__main__")

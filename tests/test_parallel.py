@@ -9,6 +9,8 @@ from sklearn import config_context, get_config
 from sklearn_ensemble_fc import _parallel
 from sklearn_ensemble_fc._parallel import run_tasks
 
+pytestmark = pytest.mark.slow
+
 TASKS = [(number,) for number in range(11)]
 
 

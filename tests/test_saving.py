@@ -76,6 +76,7 @@ def test_every_kind_of_object_is_among_those_saved(models):
     assert sorted(kind.__name__ for kind in ours - found) == NEVER_KEPT
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_identical_forecasts(models, tmp_path):
     joblib.dump({name: (model, outputs(model)) for name, model in models.items()}, tmp_path / "models.joblib")
     script = (
@@ -90,6 +91,7 @@ def test_a_new_process_gives_identical_forecasts(models, tmp_path):
     assert printed.stdout.splitlines() == list(models) * 2, printed.stderr
 
 
+@pytest.mark.slow
 def test_skops_saves_and_loads(models):
     for saved in models.values():
         file = skops.io.dumps(subject(saved))
@@ -155,6 +157,7 @@ def test_pooled_models_of_format_2_forecast_the_same_distributions():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("old", [False, True], ids=["saved today", "format 2"])
+@pytest.mark.slow
 def test_a_changed_constant_changes_no_saved_model(models, old, monkeypatch):
     def load():
         saved = {name: model for name, (model, _) in joblib.load(io.BytesIO(file)).items()}

@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 
 from sklearn_ensemble_fc import find_changes
 
+pytestmark = pytest.mark.slow
+
 T = np.arange(300)
 AFTER = T >= 170
 NOISE = np.random.default_rng(0).normal(size=300)

@@ -11,6 +11,8 @@ from sklearn_ensemble_fc.kernels.dynamics.embedding import analog_skill, mutual_
 from sklearn_ensemble_fc.kernels.dynamics.states import States
 from sklearn_ensemble_fc.series.reading import read_series
 
+pytestmark = pytest.mark.slow
+
 MONTHS = np.arange(144)
 
 

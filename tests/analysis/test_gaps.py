@@ -9,6 +9,8 @@ import sklearn_ensemble_fc as fc
 from sklearn_ensemble_fc.analysis.gaps.trials import hidings, runs
 from sklearn_ensemble_fc.kernels.autoregression import bridge_gaps, fit_autoregression
 
+pytestmark = pytest.mark.slow
+
 T = np.arange(400)
 
 

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_ensemble_fc import LocalPolyEnsemble, LocalPolyRegressor, _saving, datasets, make_windows
 from sklearn_ensemble_fc.kernels.local.weights import thin
 
+pytestmark = pytest.mark.slow
+
 X, Y = make_windows(datasets.make_lorenz(9000, noise=0.05, random_state=0), 3)
 
 

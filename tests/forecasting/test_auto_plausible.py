@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
 
+pytestmark = pytest.mark.slow
+
 
 def auto(series, horizon, **options):
     return fc.AutoForecaster(horizon, random_state=0, **options).fit(series)

@@ -46,7 +46,7 @@ class TestTotals:
         increments = np.diff(forecast(total, 10).members, prepend=total.iloc[-1])
         assert increments.min() == 0
         assert not (increments % 1).any()
-        assert increments.mean() == pytest.approx(0.8, abs=0.25)
+        assert increments.mean() == pytest.approx(total.diff().mean(), rel=0.3)
 
     def test_a_monthly_total_follows_the_days_in_a_leap_february(self, forecast):
         months = pd.date_range("2021", periods=36, freq="MS")

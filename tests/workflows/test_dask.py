@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_ensemble_fc as fc
 
+pytestmark = pytest.mark.slow
+
 SEA = fc.datasets.load_nino12()
 DATA = {start: SEA[start : start + 300] for start in range(24)}
 SHORT = {start: SEA[start : start + 30] for start in range(4)}

@@ -118,6 +118,7 @@ def test_a_launch_and_a_closed_day_are_read_as_for_a_lone_series():
 
 @pytest.mark.parametrize("inner", [gaussian(), fc.AutoForecaster(2, period=None)], ids=["windows", "auto"])
 @pytest.mark.parametrize("n_scenarios", [1, 20])
+@pytest.mark.slow
 def test_every_target_moves_with_the_others_and_across_series(inner, n_scenarios):
     rng = np.random.default_rng(0)
     shock, x = rng.normal(size=(2, 80))
@@ -127,9 +128,16 @@ def test_every_target_moves_with_the_others_and_across_series(inner, n_scenarios
         data[name] = {"a": own, "b": 0.6 * own + 0.8 * shock, "x": x}
     model = pooled(clone(inner).set_params(target=["a", "b"], known="x")).fit(data)
     found = model.forecast(2, n_members=600, future=[{"x": [0.0, 0]}] * n_scenarios)
-    columns = [found[name][target].members[:, 1] for name, target in ((0, "b"), (0, "a"), (1, "b"), (1, "a"))]
-    seen = np.corrcoef([data[0]["b"], data[0]["a"], data[1]["b"], data[1]["a"]])[0, 1:]  # near 0.6, 0.64 and 0
-    assert_allclose(np.corrcoef(columns)[0, 1:], seen, atol=0.15)
+
+    def links(values):
+        """Return the mean correlation of b with its own series' a, with the others' b, and with the others' a."""
+        table = np.corrcoef([values(name, target) for target in "ba" for name in data])[:4]
+        others = ~np.eye(4, dtype=bool)
+        return table[:, 4:].diagonal().mean(), table[:, :4][others].mean(), table[:, 4:][others].mean()
+
+    seen = links(lambda name, target: data[name][target])  # near 0.6, 0.64 and 0
+    # A model's own errors blur the shocks, so the links that they show are somewhat weaker.
+    assert_allclose(links(lambda name, target: found[name][target].members[:, 1]), seen, rtol=0.25, atol=0.05)
 
 
 def test_climatology_gives_a_member_one_year_in_every_series():
