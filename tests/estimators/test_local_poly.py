@@ -141,6 +141,7 @@ def test_local_noise_follows_the_state():
 
 
 @pytest.mark.parametrize(("noise", "low", "high"), [("local", 0.82, 0.98), (None, 0, 0.5)])
+@pytest.mark.slow
 def test_coverage_on_noisy_lorenz(noise, low, high):
     series = datasets.make_lorenz(1600, noise=0.05, random_state=0)
     model = SeriesForecaster(LocalPolyEnsemble([3, 4, 5], [1, 2], [0.1, 0.3], noise=noise), 9, random_state=0)

@@ -6,6 +6,8 @@ from scipy.signal import lfilter
 
 import sklearn_ensemble_fc as fc
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(RNG.normal(size=(190, 4)), pd.date_range("2020-01-01", periods=190), ["y", "rain", "lead", "junk"])
 FRAME["y"] = 0.3 * FRAME["y"] + lfilter([2], [1, -0.5], FRAME["rain"]) + 2 * FRAME["lead"].shift(fill_value=0)

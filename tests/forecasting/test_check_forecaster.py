@@ -52,7 +52,7 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("auto" in name)) for name in SOUND])
 def test_a_sound_forecaster_passes_and_is_left_unfitted(name):
     fc.check_forecaster(SOUND[name])
     assert not hasattr(SOUND[name], "series_")

@@ -72,7 +72,7 @@ def test_effects_that_multiply_are_modelled_on_logarithms():
 def test_no_member_is_blind_to_a_column_that_plainly_matters():
     rng = np.random.default_rng(1)
     rain = (rng.random(120) < 0.35) * rng.gamma(0.9, 8, 120)
-    flow = 100 * np.exp(lfilter(1, [1, -0.93], 0.025 * rain + rng.normal(0, 0.03, 120)))
+    flow = 100 * np.exp(lfilter([1], [1, -0.93], 0.025 * rain + rng.normal(0, 0.03, 120)))
     model = auto(3).fit(dated({"y": flow, "x": rain}, "D"))
     wet = model.forecast(future={"x": [0, rain.max(), 0]}).members
     assert np.mean(wet[:, 1] < 1.3 * wet[:, 0]) < 0.02

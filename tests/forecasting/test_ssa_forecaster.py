@@ -39,6 +39,7 @@ def test_a_series_of_finite_rank_continues_exactly(method, setting):
     ],
     ids=["chosen", "vector", "red noise"],
 )
+@pytest.mark.slow
 def test_intervals_hold_their_share(signal, persistence, options):
     inside = []
     for seed in range(20):

@@ -23,6 +23,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(MODELS)))
+@pytest.mark.slow
 def test_later_values_of_any_series_change_nothing(seed, name):
     rng = np.random.default_rng(seed)
     origin = MONTHS[rng.integers(40, 50)]

@@ -19,6 +19,8 @@ from sklearn_ensemble_fc.forecasting.transforms.support import Support
 from sklearn_ensemble_fc.kernels.gaussian.panel import PanelStructuralModel
 from sklearn_ensemble_fc.series.reading import read_series
 
+pytestmark = pytest.mark.slow
+
 
 def pooled(horizon, **options):
     return PooledForecaster(fc.AutoForecaster(horizon, **options), random_state=0)
