@@ -81,7 +81,7 @@ def test_a_dry_spell_lasts_as_a_markov_chain_says(stay, expected):
 def test_a_flashy_rivers_members_stay_within_reason_of_its_record():
     rng = np.random.default_rng(0)
     flow = 100 * rng.lognormal(0, 0.02, 900) + lfilter(
-        1, [1, -0.5], (rng.random(900) < 0.04) * rng.lognormal(6, 1.5, 900)
+        [1], [1, -0.5], (rng.random(900) < 0.04) * rng.lognormal(6, 1.5, 900)
     )
     model = fc.RegressionForecaster(3, period=None, random_state=0).fit(flow)
     assert (
