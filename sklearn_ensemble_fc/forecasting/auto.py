@@ -121,7 +121,7 @@ class AutoForecaster(CombinedForecaster):
         )
         validation, entries, finalists = tune(validation, [*families.all(), *map(Family, _apart(extra, families))])
         candidates = [entry.candidate for entry in finalists]
-        self._validate(validation, candidates, steady=not (families.wanders or families.kernels))
+        self._validate(validation, candidates, steady=families.is_steady)
         scale, validated = deviations(record)[0], {candidate.name for candidate in candidates}
         dropped = [(own, crps * scale) for _, own, crps in entries if own.name not in validated]
         dropped += [(own, np.nan) for own in extra if all(own.name != entry.candidate.name for entry in entries)]

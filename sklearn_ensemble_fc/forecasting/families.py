@@ -103,6 +103,11 @@ class Families:
         adjusted = adjusted - adjusted[0]
         return bool(np.var([part.mean() for part in np.array_split(adjusted, 5)]) > 0.5 * adjusted.var())
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether validation tells much. On a short record, kernels will gain far more from its second half."""
+        return not (self.wanders or (self.kernels and not self._is_long))
+
     def _structural(self) -> list[Family]:
         if len(self._adjustments) > 1:  # it knows nothing of how several targets move together
             return []
@@ -233,7 +238,9 @@ class Families:
 
     def _nonlinear(self, best: SeriesForecaster, scores: Mapping[str, float]) -> list[Family]:
         """Return the costly families, if the `best` setting of the analogs shows that the past repeats itself."""
-        promise = min(PROMISING * min(scores.values()), BEYOND_CLIMATOLOGY * scores.get(CLIMATOLOGY, np.inf))
+        kernels = {family.candidate.name for family in self.kernels}
+        rest = min(score for name, score in scores.items() if name not in kernels)
+        promise = min(PROMISING * rest, BEYOND_CLIMATOLOGY * scores.get(CLIMATOLOGY, np.inf))
         if scores[ANALOG] >= promise or self.horizon > LONGEST_BLOCK:  # a search at each step of each path is slow
             return []
         window = max(size for size in (2, 4, 7, 13) if size == 2 or self._rows(size, self._block) >= 10 * size)
