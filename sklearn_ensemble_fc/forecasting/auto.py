@@ -119,7 +119,7 @@ class AutoForecaster(CombinedForecaster):
         families = Families(
             record, record.part(0, validation.origins[LONE][0]), self.horizon, self.periods_, run.seed, self.bounds
         )
-        validation, entries, finalists = tune(validation, [*families.all(), *map(Family, _apart(extra, families))])
+        validation, entries, finalists = tune(validation, _with_extra(families.all(), extra))
         candidates = [entry.candidate for entry in finalists]
         self._validate(validation, candidates, steady=families.is_steady)
         scale, validated = deviations(record)[0], {candidate.name for candidate in candidates}
@@ -156,10 +156,10 @@ class AutoForecaster(CombinedForecaster):
         return Cleaning(periods, self.bounds, infers, mends=True, finds_totals=infers and is_open and not self.extra)
 
 
-def _apart(extra: list[Candidate], families: Families) -> list[Candidate]:
-    """Return a user's candidates, having checked that their names tell them from the built-in ones."""
-    taken = {family.candidate.name for family in families.all()} if extra else set()
+def _with_extra(families: list[Family], extra: list[Candidate]) -> list[Family]:
+    """Add a user's candidates, having checked that their names tell them from the built-in ones."""
+    taken = {family.candidate.name for family in families}
     for candidate in extra:
         if candidate.name in taken:
             raise ValueError(f"AutoForecaster has a candidate called {candidate.name!r}. Give yours another name.")
-    return extra
+    return [*families, *map(Family, extra)]

@@ -85,9 +85,7 @@ class Families:
         if len(self._adjustments) > 1 or not self.record.having("known"):
             return False
         model = StructuralForecaster(period=self.periods, n_sweeps=3, random_state=self.seed).fit(self.record)
-        known = {
-            own.name if not own.is_category else f"{own.name}={own.category}" for own in self.record.having("known")
-        }
+        known = {column.label for column in self.record.having("known")}
         effects = [size for name, effect in model.effects().items() if name in known for size in effect]
         return any(abs(size) > PLAIN_EFFECT * (high - size) for size, _, high in effects)
 

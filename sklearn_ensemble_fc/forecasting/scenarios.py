@@ -135,10 +135,10 @@ def extrapolations(tables: list[np.ndarray], training: Record, far: float) -> It
         low, high = np.fmin.reduce(column.values), np.fmax.reduce(column.values)
         beyond = np.maximum(low - values, values - high)
         if beyond.max() > far * (high - low) + 1e-9 * abs(high):
-            name = f"{column.name}={column.category}" if column.is_category else column.name
             yield (
-                f"The known column {name!r} reaches {values[beyond.argmax()]:g}, far outside the {low:g} to {high:g} "
-                "that the model was fitted to. Its effect there is a guess, and may be wider than the members show."
+                f"The known column {column.label!r} reaches {values[beyond.argmax()]:g}, far outside the {low:g} to "
+                f"{high:g} that the model was fitted to. Its effect there is a guess, and may be wider than the "
+                "members show."
             )
 
 

@@ -1,6 +1,6 @@
 """A series, with any further columns, on its calendar."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -28,6 +28,11 @@ class Column(Versioned):
     def is_category(self) -> bool:
         """Whether it is one of a categorical variable's columns. A boolean is one column, whose `category` is True."""
         return self.category is not None and self.category is not True
+
+    @property
+    def label(self) -> Hashable:
+        """What to call it in a report: its name, with any category."""
+        return f"{self.name}={self.category}" if self.is_category else self.name
 
 
 @dataclass(frozen=True, eq=False)

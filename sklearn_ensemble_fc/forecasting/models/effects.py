@@ -113,8 +113,7 @@ class ColumnTerms(Versioned):
         for index, covariate in enumerate(self.covariates):
             linear = np.flatnonzero((self.table[:, 0] == index) & (self.table[:, 2] > 0))
             draws = coefficients[:, linear] * slope / covariate.scaling.scale
-            column = columns[covariate.position]
-            name = f"{column.name}={column.category}" if column.is_category else column.name
+            name = columns[covariate.position].label
             effects[name] = Effect(_with_interval(draws[:, 0]), _with_interval(draws.sum(axis=1)))
         return effects
 
