@@ -17,7 +17,7 @@ from ..kernels.local.weights import KERNELS, Exponential, Nearest, thin
 from ..series.layout import RowLayout, check_layout
 from .base import Draw, EnsembleRegressor, warn_if_named
 from .feedback import MEMBERS, Parts, best_feedback, with_feedback
-from .succession import Succession, drifts, overlap
+from .succession import Succession, drifts, latest_size, overlap
 
 MAX_TERMS = 500
 MAX_THETA = 50  # beyond this, weights span more than float64 can square
@@ -133,6 +133,8 @@ class LocalPolyRegressor(EnsembleRegressor):
         How many rows on either side are left out with a row.
     feedback_ : float
         The share of a step's noise that later steps build on. The rest is taken for noise in the measurements.
+    noise_scale_ : ndarray of shape (outputs,)
+        What the residuals are multiplied by. On consecutive rows it brings them to their size late in the record.
     max_leverage_ : float
         A state so far from its neighbours that the fit's leverage passes this is given a lower degree.
     n_rows_used_ : int
@@ -294,6 +296,7 @@ class LocalPolyRegressor(EnsembleRegressor):
         self.max_leverage_ = float(np.clip(tried, LEAST_LEVERAGE, MAX_LEVERAGE))
         self.effective_dof_ = float(self.n_rows_used_ * (1 - kept.mean()))
         self.residuals_ = self._like_y(left_out)
+        self.noise_scale_ = latest_size(left_out) if self.gap_ else np.ones(left_out.shape[1])
 
     def _held_out(self, states: np.ndarray, rows: np.ndarray, max_leverage: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the fits and leverages at states, each without its training row and those within `gap_` of it."""
@@ -353,7 +356,8 @@ class LocalPolyRegressor(EnsembleRegressor):
             return lambda X, members: np.repeat(self._predict(X)[:, None], members.shape[1], axis=1)
 
         def parts(X: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return self._predict(X, self._noisy_leverage)[:, None], self._noise(X, members.shape[1], rng)
+            noise = self.noise_scale_ * self._noise(X, members.shape[1], rng)
+            return self._predict(X, self._noisy_leverage)[:, None], noise
 
         return with_feedback(parts, self.feedback_, self.layout_)
 
@@ -376,7 +380,8 @@ class LocalPolyRegressor(EnsembleRegressor):
             for block in blocks(len(X), 32 * self._pool * self._errors.shape[1], working_bytes()):
                 nearby = self._nearby_errors(X[block])
                 moments[:, block] = nearby.moments(self._errors, np.full(nearby.rows.shape, 1 / self._pool))
-        return moments[0] + self._predict(X, self._noisy_leverage if self.noise else MAX_LEVERAGE), moments[1]
+        means = self._predict(X, self._noisy_leverage if self.noise else MAX_LEVERAGE)
+        return means + self.noise_scale_ * moments[0], self.noise_scale_**2 * moments[1]
 
     @property
     def _errors(self) -> np.ndarray:

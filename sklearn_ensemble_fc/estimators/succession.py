@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..kernels.fading import fading_mean
 from ..kernels.local.weights import thin
 from ..series.layout import RowLayout
 
@@ -14,6 +15,7 @@ Step: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 ORIGINS = 48  # of the paths that judge a model
+LATEST_SHARE = 0.25  # of a record: the memory of the mean that gives its errors' present size
 MOST_VALUES = 48  # that a trial path covers; longer ones would cost more than they tell
 
 
@@ -26,6 +28,13 @@ def drifts(values: np.ndarray) -> bool:
     """Whether the last tenth of a record lies wholly above or below its first half."""
     early, late = values[: len(values) // 2], values[-max(len(values) // 10, 1) :]
     return bool(late.min() > early.max() or late.max() < early.min())
+
+
+def latest_size(errors: np.ndarray) -> np.ndarray:
+    """Return each output's exponentially weighted mean absolute error, over its plain mean."""
+    sizes = np.abs(errors)
+    latest, overall = fading_mean(sizes, LATEST_SHARE * len(sizes))[-1], sizes.mean(axis=0)
+    return np.divide(latest, overall, out=np.ones(len(overall)), where=overall > 0)
 
 
 def advance(X: np.ndarray, Y: np.ndarray, layout: RowLayout) -> np.ndarray:
