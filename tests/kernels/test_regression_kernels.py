@@ -130,3 +130,15 @@ def test_draws_keep_the_links_between_leads_and_targets_through_gaps_and_beyond(
 def test_a_few_rows_give_many_paths(rng):
     scores = error_rows.draw_scores(error_rows.normal_scores(rng.normal(size=(30, 1, 3))), (1, 200), 3, rng)
     assert len(np.unique(scores[0, 0], axis=0)) > 170
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_single_precision_gives_the_same_fit_even_with_twin_predictors(rng, noise):
+    X = rng.normal(size=(2000, 4))
+    rows = rows_of(np.c_[X, X[:, 0]], X[:, 0] + np.sin(2 * X[:, 1]) + noise * rng.normal(size=2000))
+    rows = rows._replace(weights=np.linspace(0.2, 1.8, 2000))
+    double, single = (regression.Fit(rows._replace(is_ample=ample), 100, penalty=0.3) for ample in (False, True))
+    assert single.terms.dtype == np.float32
+    assert_allclose(single.errors.std(), double.errors.std(), rtol=0.02)
+    apart = single.basis.terms(rows.X) @ single.coef - double.basis.terms(rows.X) @ double.coef
+    assert np.sqrt(np.mean(apart**2)) < 0.01 * rows.y.std()

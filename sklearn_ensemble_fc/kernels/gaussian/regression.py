@@ -27,6 +27,7 @@ ROWS_PER_DIRECTION = 5.0  # with fewer independent rows for each predictor, the 
 SPREAD_PENALTIES = ((100.0, 1.0), (300.0, 10.0), (3000.0, 100.0))  # on the linear part and on the kernel
 SPREAD_POWERS = np.array([0, 0.5, 1, 1.25, 1.5, 1.8])
 SPREAD_CENTRES = 100
+ROUNDING = 1e-5  # of each sum of squares, added to it in single precision to keep the sums positive definite
 CACHE = 2**20  # bytes of distances that are worked on at once
 
 
@@ -39,6 +40,7 @@ class Rows(NamedTuple):
     groups: np.ndarray  # of the predictors, which are shrunk together
     overlap: float  # how many neighbouring rows share one error
     drifts: bool = False  # whether the change is taken to be the same at any level
+    is_ample: bool = False  # whether they are so many that products are taken in single precision, at twice the speed
 
     @property
     def changes(self) -> np.ndarray:
@@ -61,19 +63,22 @@ class KernelBasis(Versioned):
         return 1 + len(self.means)
 
     def terms(self, X: np.ndarray) -> np.ndarray:
-        standard = (X - self.means) / self.deviations
-        terms = np.empty((len(X), self.n_linear + len(self.centres)))
+        return self.of_standard((X - self.means) / self.deviations)
+
+    def of_standard(self, standard: np.ndarray) -> np.ndarray:
+        """Return the terms of standardised predictors, in their precision."""
+        terms = np.empty((len(standard), self.n_linear + len(self.centres)), standard.dtype)
         terms[:, 0], terms[:, 1 : self.n_linear] = 1, standard
-        for rows in blocks(len(X), 8 * len(self.centres), CACHE):
+        for rows in blocks(len(terms), terms.itemsize * len(self.centres), CACHE):
             distances = _distances(_place(standard[rows], self.stretch, self.FARTHEST), self.centres)
-            terms[rows, self.n_linear :] = (1 + distances) * np.exp(-distances)
+            np.multiply(1 + distances, np.exp(np.negative(distances, out=distances)), out=terms[rows, self.n_linear :])
         return terms
 
     def gradients(self, standard: np.ndarray, coef: np.ndarray) -> np.ndarray:
         """Return the slopes of `terms @ coef` along each standardised predictor."""
         points = _place(standard, self.stretch, self.FARTHEST)
-        pulls = np.exp(-_distances(points, self.centres)) * coef[self.n_linear :]
-        toward_centres = pulls @ self.centres - pulls.sum(axis=1, keepdims=True) * points
+        pulls = np.exp(-_distances(points, self.centres)) * coef[self.n_linear :].astype(points.dtype)
+        toward_centres = pulls @ self.centres.astype(points.dtype) - pulls.sum(axis=1, keepdims=True) * points
         return coef[1 : self.n_linear] + toward_centres @ self.stretch.T
 
 
@@ -95,9 +100,18 @@ class KernelRegression(Versioned):
 
 
 class Fit:
-    """The conditional mean of some rows, with its `errors` on each of their `folds` when that is held out."""
+    """The conditional mean of some rows, with its `errors` on each of their `folds` when that is held out.
 
-    def __init__(self, rows: Rows, n_centres: int, metric: np.ndarray | None = None) -> None:
+    Unless the kernel's `penalty` is given, those errors choose it.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        n_centres: int,
+        metric: np.ndarray | None = None,
+        penalty: float | None = None,
+    ) -> None:
         self.rows = rows
         standard, means, deviations = standardise(rows.X, rows.weights)
         if rows.drifts:
@@ -106,39 +120,54 @@ class Fit:
         if metric is None:  # start from what the linear part found relevant
             metric = np.diag(np.sqrt(np.minimum(np.median(linear) / linear, 1)))
         self.metric = metric / np.trace(metric)
-        stretch, chosen = _stretch(standard, self.metric), _spread_by_weight(rows.weights, n_centres)
+        self.standard = np.ascontiguousarray(standard, np.float32 if rows.is_ample else np.float64)
+        stretch, chosen = _stretch(self.standard, self.metric), _spread_by_weight(rows.weights, n_centres)
         self.basis = KernelBasis(means, deviations, stretch, _place(standard[chosen], stretch))
-        self.terms = self.basis.terms(rows.X)
-        self.kernel = self.terms[chosen, self.basis.n_linear :] + 1e-4 * np.eye(len(chosen))  # centres may coincide
+        self.kernel = self.basis.of_standard(standard[chosen])[:, self.basis.n_linear :]
+        self.kernel += 1e-4 * np.eye(len(chosen))  # centres may coincide
         self.folds = [slice(*ends) for ends in pairwise(np.linspace(0, len(rows.y), FOLDS + 1).astype(int))]
-        weighted = (self.terms[fold] * np.sqrt(rows.weights[fold, None]) for fold in self.folds)
-        self.grams = np.array([part.T @ part for part in weighted])
-        self.coef, held_out = self._regress(rows.changes, ((linear, size) for size in KERNEL_PENALTIES), n_centres)
+        self._sum_products()
+        penalties = [(linear, size) for size in (KERNEL_PENALTIES if penalty is None else [penalty])]
+        self.coef, held_out, self.penalty = self._regress(rows.changes, penalties, n_centres)
         self.errors = rows.changes - held_out
+
+    def _sum_products(self) -> None:
+        """Centre and weight the terms, and multiply them within each fold. Centred sums lose fewer digits."""
+        self.terms = self.basis.of_standard(self.standard)
+        self.offsets = np.append(np.zeros(self.basis.n_linear), self.kernel.mean(axis=0)).astype(self.terms.dtype)
+        self.roots = np.sqrt(self.rows.weights).astype(self.terms.dtype)
+        self.terms -= self.offsets
+        self.terms *= self.roots[:, None]
+        self.grams = np.array([self.terms[fold].T @ self.terms[fold] for fold in self.folds], dtype=float)
+        if self.terms.dtype == np.float32:
+            np.einsum("fii->fi", self.grams)[:, 1:] *= 1 + ROUNDING
 
     def _regress(
         self, y: np.ndarray, penalties: Iterable[tuple[np.ndarray | float, float]], n_centres: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Try ever heavier penalties while they help. Return the best's coefficients and held-out predictions."""
-        n_linear, weights = self.basis.n_linear, self.rows.weights
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Try ever heavier penalties while they help. Return the best's coefficients, held-out predictions and size."""
+        n_linear, weights, precision = self.basis.n_linear, self.rows.weights, self.terms.dtype
         used, slopes = slice(n_linear + n_centres), np.arange(1, n_linear)
-        terms, grams = self.terms[:, used], self.grams[:, used, used]
-        crosses = np.array([(weights * y)[fold] @ terms[fold] for fold in self.folds])
+        terms, grams, weighted = self.terms[:, used], self.grams[:, used, used], (self.roots * y).astype(precision)
+        crosses = np.array([weighted[fold] @ terms[fold] for fold in self.folds], dtype=float)
         gram, cross, least = grams.sum(axis=0), crosses.sum(axis=0), np.inf
         for linear, size in penalties:
             system = gram.copy()
             system[slopes, slopes] += linear
             system[n_linear:, n_linear:] += size * self.kernel[:n_centres, :n_centres]
-            parts = zip(self.folds, grams, crosses)
-            held_out = np.concatenate([terms[fold] @ _solve(system - own, cross - lost) for fold, own, lost in parts])
+            coefs = (_solve(system - own, cross - lost).astype(precision) for own, lost in zip(grams, crosses))
+            held_out = np.concatenate([terms[fold] @ coef for fold, coef in zip(self.folds, coefs)], dtype=float)
+            held_out /= self.roots
             if (loss := weights @ np.abs(y - held_out)) > least:
                 break
-            least, best = loss, (system, held_out)
-        return _solve(best[0], cross), best[1]
+            least, best = loss, (system, held_out, size)
+        coef = _solve(best[0], cross)
+        coef[0] -= self.offsets[used] @ coef
+        return coef, *best[1:]
 
     def next_metric(self) -> np.ndarray:
         """Return the metric, moved half way to the mean outer product of this fit's gradients."""
-        standard = self.terms[:: max(1, len(self.terms) // GRADIENT_ROWS), 1 : self.basis.n_linear]
+        standard = self.standard[:: max(1, len(self.terms) // GRADIENT_ROWS)]
         gradients = self.basis.gradients(standard, self.coef)
         gradients[:, 0] += np.nan_to_num(self.basis.deviations[0], posinf=0)  # the outcome is level plus change
         outer = gradients.T @ gradients
@@ -153,7 +182,7 @@ class Fit:
         # The floor keeps chance near-hits from ruling the logarithm. It flattens the fit, which a power then undoes.
         logs = np.log(sizes / sizes.mean() + 0.3)
         penalties = ((linear * self.rows.overlap, size) for linear, size in SPREAD_PENALTIES)
-        coef, held_out = self._regress(logs, penalties, SPREAD_CENTRES)
+        coef, held_out, _ = self._regress(logs, penalties, SPREAD_CENTRES)
         rare = min(2 * self.rows.overlap / len(logs), 0.25)  # spreads that few rows had are not trusted
         limits = np.quantile(held_out, [rare, 1 - rare])
         held_out = held_out.clip(*limits)
@@ -181,17 +210,17 @@ def _stretch(standard: np.ndarray, metric: np.ndarray) -> np.ndarray:
     """
     eigenvalues, vectors = np.linalg.eigh(metric)
     root = (vectors * (np.maximum(eigenvalues, 0) + 1e-9) ** 0.25) @ vectors.T
-    return root / (np.sqrt(2 / 3 * np.sum(_place(standard, root) ** 2) / len(standard)) or 1)
+    return root / (np.sqrt(2 / 3 * np.sum(_place(standard, root) ** 2, dtype=float) / len(standard)) or 1)
 
 
 def _place(standard: np.ndarray, stretch: np.ndarray, farthest: float = KernelBasis.FARTHEST) -> np.ndarray:
-    return standard.clip(-farthest, farthest) @ stretch
+    return standard.clip(-farthest, farthest) @ stretch.astype(standard.dtype)
 
 
 def _distances(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    squares = points @ (-2 * centres.T)
-    squares += (points**2).sum(axis=1, keepdims=True)
-    squares += (centres**2).sum(axis=1)
+    squares = points @ (-2 * centres.T).astype(points.dtype)
+    squares += np.einsum("ij,ij->i", points, points)[:, None]
+    squares += np.einsum("ij,ij->i", centres, centres).astype(points.dtype)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 

@@ -16,6 +16,7 @@ FEWEST_CENTRES, MOST_CENTRES, TRIAL_CENTRES = 120, 700, 200
 CENTRES_PER_PREDICTOR = 12
 GROWTH = 1.6  # each band ends this many times further out than it starts: 1, 2, 3, 5, 8, 13, ...
 OUTLIER = 1.5  # a row whose error is beyond this many mean errors, given its spread, weighs less (Huber's rule)
+FINAL_PENALTY = 0.5  # of the kernel's in a trial. With ample rows, a second search would only cost time.
 HALF_LIFE = 0.4  # of the weights of a drifting record, as a share of its rows
 GAP_WEIGHT = 0.2  # of a row for which a covariate had to be filled in
 FLATTERY = 4.0  # held-out errors still shaped the shrinkage and the metric, at about the cost of this many parameters
@@ -71,7 +72,8 @@ def take_sample(predictors: Predictors, start: int, stop: int, most: int) -> Sam
     drifts = predictors.design.drifts
     weights = 0.5 ** (np.linspace(1, 0, len(steps)) / HALF_LIFE) if drifts else np.ones(len(steps))
     weights[predictors.incomplete[origins - 1]] *= GAP_WEIGHT
-    return Sample(Rows(X, values[steps], weights / weights.mean(), groups, (start + 1 + stop) / 2, drifts), owners)
+    overlap, is_ample = (start + 1 + stop) / 2, len(steps) >= predictors.design.AMPLE_ROWS
+    return Sample(Rows(X, values[steps], weights / weights.mean(), groups, overlap, drifts, is_ample), owners)
 
 
 def _ages(count: int, most: int, reach: int) -> np.ndarray:
@@ -101,12 +103,14 @@ def _fit_band(start: int, stop: int, sample: Sample, before: Band | None) -> Ban
     rows, trial = sample.rows, sample.trial(before.metric if before else sample.trial().next_metric())
     sizes = np.abs(trial.with_spread()[1])
     weights = rows.weights / np.maximum(1, sizes / (OUTLIER * sizes.mean() + 1e-9))
-    fit = Fit(rows._replace(weights=weights / weights.mean()), sample.n_centres, trial.next_metric())
+    rows = rows._replace(weights=weights / weights.mean())
+    penalty = FINAL_PENALTY * trial.penalty if rows.is_ample else None
+    fit = Fit(rows, sample.n_centres, trial.next_metric(), penalty)
     regression, errors = fit.with_spread()
     measured = float(np.abs(fit.errors).mean()) + 1e-12
     # Errors do not shrink with the lead. If they seem to, it is because far leads have few independent rows.
     error = max(measured * np.sqrt(1 + FLATTERY / count_independent(errors, stop)), before.error if before else 0)
-    quantiles = error_quantiles(errors, rows.weights, error / measured)
+    quantiles = error_quantiles(errors, sample.rows.weights, error / measured)
     return Band(start, stop, regression, quantiles, error, float(np.abs(rows.changes).mean()), fit.next_metric())
 
 

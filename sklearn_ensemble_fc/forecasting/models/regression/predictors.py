@@ -32,6 +32,7 @@ class Design(Versioned):
     TARGET_LAGS, KNOWN_LAGS = 3, 4
     REACH = 6  # times their number: how far back the rows of a long record go
     DATED = 20_000  # steps, from which the date is a predictor too, since earlier years may have had other rules
+    AMPLE_ROWS = 2_000  # from which a fit takes short cuts
 
     @property
     def memories(self) -> list[int]:
