@@ -21,6 +21,7 @@ from .combination.tuning import Family
 from .combination.validation import AMPLE_FOLD, SHORT_RECORD
 from .joint_families import joint_families
 from .kernel_families import kernel_families
+from .models.bootstrap import BootstrapForecaster
 from .models.climatology import ClimatologyForecaster
 from .models.regression import RegressionForecaster
 from .models.structural import StructuralForecaster
@@ -43,6 +44,7 @@ PLAIN_EFFECT = 3.0  # times the reach of its 90% interval: a known column's effe
 GAINS_FROM_LENGTH = (
     2.0  # the regression may lose by more than others, since the first fold's short record underrates it
 )
+BLIND_TO_SLOPES = 1.2  # the bootstrap must come this close, since a loss shows a slope that it cannot follow
 WORTH_ITS_COST = 1.1  # a costly family must come this close
 PROMISING = 1.03  # analogs that come within this factor of the best earn the costly families a trial,
 BEYOND_CLIMATOLOGY = 0.9  # if they also beat climatology by this factor, since on noise they are just that
@@ -81,7 +83,7 @@ class Families:
         seasons = self._dynamic_seasons, learnable(self.periods, len(self.record))
         families = [*self._structural(), *self._gaussian(), *self._regression(), *self._joint()]
         families += [*joint_families(self.fold, *seasons, self._log, self.wanders), *self._smooth_dynamics()]
-        families += [*self._climatology(), *self.kernels, *self._analogs()]
+        families += [*self._bootstrap(), *self._climatology(), *self.kernels, *self._analogs()]
         if not self._is_long:  # a few origins of a short fold are no ground to drop the model that seldom loses
             families[0] = replace(families[0], margin=np.inf)
         return [family for family in families if family.candidate.columns] if self._is_driven else families
@@ -148,10 +150,10 @@ class Families:
             scales = {"structural, log odds": {"log": "auto", "bounds": self.bounds}}
         elif self._log:
             scales["structural, log"] = {"log": "auto"}
-        prior = (WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR) / len(scales)
+        prior = self._level_prior / len(scales)
         quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
         quick["seasonal_spread"] = self._is_long and not self.wanders
-        final = FINAL_STRUCTURAL | {"robust": True}
+        final = FINAL_STRUCTURAL | {"robust": True, "n_sets": FINAL_STRUCTURAL["n_sets"] // len(scales)}
         return [
             Family(Candidate(name, StructuralForecaster(**own, **quick), prior, final)) for name, own in scales.items()
         ]
@@ -211,6 +213,11 @@ class Families:
         model = self._windows(kernel, window, seasonal_dynamics=bool(self._seasons) and not is_joint)
         return self._family(name, [model], 2, columns=True)
 
+    def _bootstrap(self) -> list[Family]:
+        """Return the structural model's counterpart for spikes and level shifts, with as high a prior."""
+        models = [BootstrapForecaster(self._seasons)] if len(self._adjustments) == 1 and not self.kernels else []
+        return self._family("bootstrap of recent values", models, self._level_prior, margin=BLIND_TO_SLOPES)
+
     def _climatology(self) -> list[Family]:
         """Return the record's own traces, if the first fold has enough of them at every point of the season."""
         longest = max(self._seasons, default=1)
@@ -218,7 +225,9 @@ class Families:
         if self.wanders or self._rows(0, self.horizon) * (2 * window + 1) / longest < 8:
             return []
         options: dict[str, Any] = {"period": self._seasons, "window": window, "log": self._log}
-        prior = TRACES_PRIOR if self.horizon > LONGEST_REGRESSION else 1
+        prior = (
+            TRACES_PRIOR if self.horizon > LONGEST_REGRESSION and not self.kernels else 1
+        )  # whose paths are traces too
         return [
             *self._family(CLIMATOLOGY, [ClimatologyForecaster(**options)], prior),
             *self._family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)], prior),
@@ -320,6 +329,10 @@ class Families:
     @cached_property
     def _adjustments(self) -> list[Chain]:
         return [adjustment(own, "auto", learnable(self.periods, len(self.record))) for own in self.record.each_target()]
+
+    @property
+    def _level_prior(self) -> float:
+        return WANDERING_PRIOR if self.wanders else STRUCTURAL_PRIOR
 
     @property
     def _log(self) -> bool | str:
