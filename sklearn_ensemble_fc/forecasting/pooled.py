@@ -23,7 +23,7 @@ from .combination.panel_pools import Pools, Recipe, learn_pools
 from .combination.pool import Pool
 from .models.panel.groups import group_by_seasons
 from .models.panel.newcomers import Episodes
-from .models.panel.shared import SharedStructural
+from .models.panel.shared import SharedBootstrap, SharedStructural
 from .models.panel.stacked import Stack
 from .models.panel.windows import SharedAnalogs, SharedRegression
 from .models.windows import SeriesForecaster
@@ -31,7 +31,7 @@ from .panel import Panel, Run, Spacing, count_observed, with_one_target
 from .panel_base import PanelForecaster
 from .transforms.cleaning import Cleaning
 
-PRIORS = {"structural": 0.65, "shared regression": 0.27, "shared analogs": 0.08}
+PRIORS = {"structural": 0.5, "shared regression": 0.2, "shared analogs": 0.1, "bootstrap": 0.2}
 OWN, OWN_PRIOR = "own AutoForecaster", 0.6  # the share that a series' own starts with
 EXTRA_PRIOR = 0.3  # of each of a user's candidates
 LONG = 200  # values, from which a series can tune models of its own,
@@ -148,7 +148,7 @@ class PooledForecaster(PanelForecaster):
         return by_target, failures
 
     def _auto_recipe(self, auto: AutoForecaster, panel: Panel, periods: list[float], run: Run) -> Recipe:
-        """Three models that the series share, any extra ones, and for a few long series their own AutoForecaster."""
+        """Four models that the series share, any extra ones, and for a few long series their own AutoForecaster."""
         structural = partial(SharedStructural.learn, periods=periods, n_sets=PanelStructuralModel.ROUGH_SETS)
         windows: dict[str, Any] = {
             "periods": periods,
@@ -159,6 +159,7 @@ class PooledForecaster(PanelForecaster):
         learners: list[Learner] = [
             structural,
             *(partial(own.learn, **windows) for own in (SharedRegression, SharedAnalogs)),
+            partial(SharedBootstrap.learn, periods=periods),
         ]
         candidates = [Candidate(name, learner, prior) for (name, prior), learner in zip(PRIORS.items(), learners)]
         candidates[0] = replace(candidates[0], final={"n_sets": N_SETS})

@@ -1,4 +1,4 @@
-"""What the models that all the series of a panel share have in common, and the structural one among them."""
+"""What the models that all the series of a panel share have in common, and those that see each series whole."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....kernels.bootstrap import RecentBootstrap
 from ....kernels.gaussian.panel import PanelStructuralModel, to_unit
+from ....kernels.seasonal.cycles import fit_cycles, phases
 from ....series.record import Record
 from ...panel import Panel, some_of
 from ...request import Model, Request, continued
 from ...transforms.scaling import is_flag
+from ...transforms.seasons import learnable
 from .preparation import FEWEST_VALUES, PRIOR_SERIES, Preparation
 from .prepared import Prepared
 
@@ -95,6 +98,31 @@ class SharedStructural(SharedModel):
             for row, drawn in zip(rows, self.model.continue_series(values, horizon, sizes, own)):
                 paths[row] += extents[row] * drawn
         return paths
+
+
+@dataclass(frozen=True, eq=False)
+class SharedBootstrap(SharedModel):
+    """Replays each series' own recent values. The panel teaches only how to prepare them."""
+
+    bootstrap: RecentBootstrap
+
+    @classmethod
+    def learn(cls, panel: Panel, periods: list[float]) -> "SharedBootstrap":
+        return cls(Preparation.learn(panel, periods)[0], RecentBootstrap())
+
+    def _continue(
+        self, series: list[Prepared], horizon: int, counts: list[int], rngs: list[np.random.Generator]
+    ) -> list[np.ndarray]:
+        return [self._replay(own, horizon, count, rng) for own, count, rng in zip(series, counts, rngs)]
+
+    def _replay(self, series: Prepared, horizon: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        values = series.recent(self.preparation.memory)
+        periods, origin = learnable(self.preparation.modelled, len(values)), len(values)
+        slots = [phases(np.arange(origin + horizon), period) for period in periods]
+        cycles = fit_cycles(values, periods, [own[:origin] for own in slots])
+        seasons = sum((cycle[own] for cycle, own in zip(cycles, slots)), np.zeros(origin + horizon))
+        (paths,) = self.bootstrap.draw(values - seasons[:origin], np.array([origin]), count, horizon, rng)
+        return paths + seasons[origin:]
 
 
 def varied(series: Iterable[Prepared], memory: int) -> list[np.ndarray]:

@@ -11,6 +11,7 @@ from ....estimators.analog import AnalogForecaster
 from ....kernels.gaussian.error_rows import draw_rows
 from ....series.record import Record
 from ....series.seasons import Season
+from ....series.windows import phase_columns
 from ...arguments import Future
 from ...panel import Panel
 from ...transforms.logarithm import Logarithm
@@ -21,8 +22,9 @@ from .shared import SharedModel
 FEWEST_ROWS = 30
 MOST_ROWS = 20_000  # more gain nothing, and slow the search for analogs
 PENALTY = 0.3  # large, since the series' shocks come together and most rows repeat others
+HEADROOM = 0.3  # of a window's range: a rise further above it than this counts by its logarithm
 ERROR_ANALOGS = 200
-VALUE_ANALOGS = 300
+VALUE_ANALOGS = 300  # at most, or twice the square root of the number of rows
 
 
 class Windows(NamedTuple):
@@ -31,7 +33,8 @@ class Windows(NamedTuple):
     values: np.ndarray
     lows: np.ndarray
     extents: np.ndarray
-    others: np.ndarray  # the phases of the seasons, the latest covariates, and the known ones over the horizon
+    others: np.ndarray  # the waves of the seasons, the latest covariates, and the known ones over the horizon
+    phases: np.ndarray  # the first wave of each season
 
     @classmethod
     def joined(cls, parts: list["Windows"], order: np.ndarray | slice = slice(None)) -> "Windows":
@@ -121,7 +124,8 @@ class WindowModel(SharedModel):
         ]
         latest = _before(np.hstack([series.past, series.known[: len(series.past)]]), origins, self.COVARIATE_LAGS, 0)
         others = np.hstack([*waves, latest, _before(series.known, origins + self.horizon, self.horizon, 0)])
-        return Windows((values - lows) / np.where(extents > 0, extents, np.nan), lows, extents, others)
+        phases = phase_columns([Season(period) for period in self.preparation.periods], series.start + origins)
+        return Windows((values - lows) / np.where(extents > 0, extents, np.nan), lows, extents, others, phases)
 
     def _usable(self, series: Prepared, horizon: int) -> np.ndarray:
         """Return the origins that follow an observed value and some variation, and have no gap over the horizon."""
@@ -148,7 +152,7 @@ class WindowModel(SharedModel):
         ends = np.concatenate([own.skipped + steps - 1 for own, steps in chosen])
         order = rng.permutation(len(series))  # so that no tie among analogs favours the first series
         windows = Windows.joined([self._cut(*pair) for pair in chosen], order)
-        outcomes = (followed[order] - windows.lows) / windows.extents
+        outcomes = _damped((followed[order] - windows.lows) / windows.extents)
         return Rows(windows, outcomes, list(by_name), series[order], ends[order])
 
 
@@ -239,29 +243,42 @@ class SharedRegression(WindowModel):
 
 @dataclass(frozen=True, eq=False)
 class SharedAnalogs(WindowModel):
-    """The very values that followed windows of any series which rose off their floor as far, and as often, of late.
+    """What followed the windows of any series that stood as far off their floor, and rose or fell as fast.
 
-    Values on the floor stay exactly on it, so this is the model for sales that are mostly zero.
+    So the fall of a peak is learned from other series' peaks. Analogs come from the same part of the season. Values on
+    the floor stay exactly on it, so this is also the model for sales that are mostly zero.
     """
 
-    MEMORIES = (2, 6, 20)
+    MEMORIES = (1, 3, 8, 20)  # of the weighted means that make a state
+    SLOPE_WEIGHT, PHASE_WEIGHT = 5.0, 0.7  # of the differences between those means, and of the season
+    ANCHOR = 0.5  # outcomes are scaled by this power of the latest level,
+    ANCHOR_OFFSET = 0.3  # with this added, in typical heights
 
     def _fitted_to(self, rows: Rows) -> Self:
-        activity, sizes = self._activity(rows.windows.values)
+        states, sizes = self._states(rows.windows)
         outcomes = (rows.outcomes / sizes).clip(-self.WILDEST, self.WILDEST)
-        return replace(self, analogs=_analogs(activity, outcomes, VALUE_ANALOGS))
+        count = min(VALUE_ANALOGS, round(2 * np.sqrt(len(states))))
+        return replace(self, analogs=_analogs(states, outcomes, count))
 
     def _follow(self, windows: Windows, counts: list[int], rngs: list[np.random.Generator]) -> list[np.ndarray]:
-        activity, sizes = self._activity(windows.values)
-        return [size * followed for size, followed in zip(sizes, self._after_analogs(activity, counts, rngs))]
+        states, sizes = self._states(windows)
+        return [size * followed for size, followed in zip(sizes, self._after_analogs(states, counts, rngs))]
 
-    def _activity(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return weighted means of the values and of whether they are above zero, and the mean of those that are."""
+    def _states(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        """Return what is matched, and the size by which what follows each window is scaled."""
+        values = windows.values
         raised, observed = values > 0, ~np.isnan(values)
-        sizes = np.nansum(values, axis=1, keepdims=True) / raised.sum(axis=1, keepdims=True)
+        heights = np.nansum(values, axis=1, keepdims=True) / raised.sum(axis=1, keepdims=True)
         fading = np.exp(np.arange(-values.shape[1], 0)[:, None] / np.array(self.MEMORIES))
-        means = [np.nan_to_num(own) @ fading / (observed @ fading) for own in (values / sizes, raised)]
-        return np.sqrt(np.hstack(means)), sizes
+        levels, activity = (np.nan_to_num(own) @ fading / (observed @ fading) for own in (values / heights, raised))
+        weighted = [(1.0, np.sqrt(np.hstack([levels, activity]))), (self.SLOPE_WEIGHT, np.diff(np.sqrt(levels)))]
+        states = [weight * part for weight, part in [*weighted, (self.PHASE_WEIGHT, windows.phases)] if weight]
+        return np.hstack(states), heights * (self.ANCHOR_OFFSET + levels[:, :1]) ** self.ANCHOR
+
+
+def _damped(outcomes: np.ndarray) -> np.ndarray:
+    """Draw in what rose above its window. A first peak dwarfs a quiet past, but a second will not dwarf the first."""
+    return np.minimum(outcomes, 1) + HEADROOM * np.log1p(np.maximum(outcomes - 1, 0) / HEADROOM)
 
 
 def _before(table: np.ndarray, stops: np.ndarray, width: int, padding: float) -> np.ndarray:
