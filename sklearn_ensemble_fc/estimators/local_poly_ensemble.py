@@ -65,8 +65,8 @@ class LocalPolyEnsemble(EnsembleRegressor):
     scoring : str, callable or None, default=None
         As in GridSearchCV. With `cv` alone, it is the mean squared error.
     n_jobs : int or None, default=None
-        Settings to try at once. A sweep too short to repay starting workers runs here, unless you chose joblib's
-        backend.
+        Settings to try at once. A sweep too short to repay starting workers runs here, on as many threads,
+        unless you chose joblib's backend.
     verbose : int, default=0
         How much GridSearchCV prints.
     consecutive : bool or None, default=None

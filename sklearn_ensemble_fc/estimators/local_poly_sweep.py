@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from joblib.parallel import get_active_backend
+from joblib.parallel import effective_n_jobs, get_active_backend
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV
@@ -20,7 +20,7 @@ from .._notices import warn
 from .._scorers import gcv_scorer
 from .._validation import check_count, plain
 from ..exceptions import SkippedWarning
-from ..kernels.local.grouping import sharing_weights
+from ..kernels.local.grouping import sweeping
 from ..kernels.local.monomials import count_terms
 from ..series.layout import RowLayout, embedding_columns
 from .local_poly import (
@@ -278,12 +278,14 @@ class Sweep:
     def run(self, settings: list[Setting]) -> dict[str, Any]:
         """Return GridSearchCV's table of results."""
         grid = [{name: [value] for name, value in setting.items()} for setting in settings]
+        jobs = self._jobs_for(len(grid))
         search = GridSearchCV(
             self.template, grid, scoring=self.scoring or self.selection, cv=self.cv, refit=False,
-            n_jobs=self._jobs_for(len(grid)), verbose=self.verbose, error_score="raise", pre_dispatch="all",
+            n_jobs=jobs, verbose=self.verbose, error_score="raise", pre_dispatch="all",
         )  # fmt: skip
         # With one split, the degrees of a neighbourhood are fitted one after another.
-        with sharing_weights(self.scoring is None and len({setting["degree"] for setting in settings}) > 1):
+        shares = self.scoring is None and len({setting["degree"] for setting in settings}) > 1
+        with sweeping(shares, n_threads=effective_n_jobs(self.n_jobs) if jobs == 1 else 1):
             results = self._outlasting_workers(search)
         if np.isnan(results["mean_test_score"]).all():
             raise ValueError(f"scoring={self.scoring!r} gave NaN for every model. Use larger test folds.")

@@ -1,6 +1,7 @@
 """What makes local polynomials quick must not change their answers, or only by the stated error."""
 
 import os
+import threading
 
 import joblib
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_ensemble_fc import LocalPolyEnsemble, LocalPolyRegressor, _saving, datasets, make_windows
+from sklearn_ensemble_fc.kernels.local.fit import LocalFit
 from sklearn_ensemble_fc.kernels.local.weights import thin
 
 pytestmark = pytest.mark.slow
@@ -74,3 +76,12 @@ def test_a_small_sweep_starts_no_workers_unless_a_backend_was_chosen():
     assert suite.fit(X[:200], Y[:200]).best_score_ == os.getpid()
     with joblib.parallel_config(backend="loky"):
         assert suite.fit(X[:200], Y[:200]).best_score_ != os.getpid()
+
+
+@pytest.mark.parametrize("degree", [1, [1, 2]], ids=["own weights", "shared weights"])
+def test_a_short_sweep_runs_on_threads_with_the_same_scores(degree, monkeypatch):
+    X, threads, table = np.random.default_rng(0).normal(size=(700, 3)), set(), LocalFit._table
+    monkeypatch.setattr(LocalFit, "_table", lambda *given: threads.add(threading.get_ident()) or table(*given))
+    one, two = (LocalPolyEnsemble([2, 3], 1, [0.2, 1], degree, n_jobs=jobs).fit(X, X[:, 2] ** 3) for jobs in (1, 2))
+    assert len(threads) == 3
+    np.testing.assert_array_equal(one.cv_results_["mean_test_score"], two.cv_results_["mean_test_score"])

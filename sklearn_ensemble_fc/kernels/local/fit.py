@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from ..blocks import blocks
-from .grouping import weighed_groups
+from .grouping import Group, for_each_group
 from .monomials import count_terms, forward_solve, monomial_slopes, monomials, product_index
 from .weights import Nearest, Tile, Weighting, around
 
@@ -95,16 +95,19 @@ class LocalFit:
         dimension, terms = len(self.points), self.terms
         sums = np.empty((len(own_rows), self.n_moments + terms * len(self.targets)))
         offsets, clear = np.empty_like(queries), np.empty(len(own_rows), dtype=bool)
-        for group in weighed_groups(self.weighting, self.points, queries, own_rows, memory):
+
+        def add_up(group: Group) -> None:
             offsets[:, group.rows], clear[group.rows] = group.offsets, group.clear
             sums[group.rows] = sum(tile.weights @ self._table(tile).T for tile in group.tiles)
+
+        for_each_group(add_up, self.weighting, self.points, queries, own_rows, memory)
         system = np.empty((terms + 1 + len(self.targets), terms, len(own_rows)))
-        sums = np.ascontiguousarray(sums.T)
-        sums.take(product_index(dimension, self.degree), axis=0, out=system[:terms], mode="clip")
+        moments = np.ascontiguousarray(sums.T)
+        moments.take(product_index(dimension, self.degree), axis=0, out=system[:terms], mode="clip")
         system[terms] = monomials(offsets, self.degree)
-        system[terms + 1 :] = sums[self.n_moments :].reshape(len(self.targets), terms, -1)
+        system[terms + 1 :] = moments[self.n_moments :].reshape(len(self.targets), terms, -1)
         sides, pivots = forward_solve(system)
-        return sides, np.flatnonzero(~clear | (pivots < TRUSTED_PIVOT) | (sums[0] < TRUSTED_WEIGHT))
+        return sides, np.flatnonzero(~clear | (pivots < TRUSTED_PIVOT) | (moments[0] < TRUSTED_WEIGHT))
 
     def _table(self, tile: Tile) -> np.ndarray:
         """Stack the monomials of twice the degree on each target times the monomials of the degree."""

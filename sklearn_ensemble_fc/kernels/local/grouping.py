@@ -1,9 +1,11 @@
-"""Weighing queries a group at a time, and sharing those weights between fits that differ only in their degree."""
+"""Weighing queries a group at a time. In a sweep, threads share out the groups, and fits share their weights."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +17,6 @@ FEWEST_QUERIES, MOST_QUERIES = 8, 128
 GROUP_BYTES = 12 * 2**20  # of distances from a group's queries to all points
 SHARED_BYTES = 32 * 2**20  # of weights; more would be no quicker to fetch than to work out again
 
-_LAST: ContextVar[dict[str, Any] | None] = ContextVar("last_weights", default=None)
-
 
 class Group(NamedTuple):
     """Some `rows` of the queries, their `offsets` from their centre, and whose weights are `clear` of doubt."""
@@ -27,38 +27,72 @@ class Group(NamedTuple):
     clear: np.ndarray
 
 
+@dataclass
+class _Sweep:
+    """The threads of a sweep, and if it `shares` weights, the groups that each weighed for the last `inputs`."""
+
+    shares: bool = False
+    n_threads: int = 1
+    map: Callable[..., Iterator[None]] = map
+    inputs: object = None
+    groups: dict[int, list[Group]] = field(default_factory=dict)
+
+
+_SWEEP: ContextVar[_Sweep | None] = ContextVar("sweep", default=None)
+
+
 @contextmanager
-def sharing_weights(wanted: bool) -> Iterator[None]:
-    """Let each fit in this thread use the weights of the one before, if they are the same. No result changes."""
-    token = _LAST.set({"inputs": None} if wanted else None)
-    try:
-        yield
-    finally:
-        _LAST.reset(token)
+def sweeping(shares: bool, n_threads: int) -> Iterator[None]:
+    """Give each fit in this thread some helpers, and the weights of the one before if they are the same.
+
+    No result changes.
+    """
+    with ThreadPoolExecutor(n_threads) as threads:
+        token = _SWEEP.set(_Sweep(shares, n_threads, threads.map if n_threads > 1 else map))
+        try:
+            yield
+        finally:
+            _SWEEP.reset(token)
 
 
-def weighed_groups(
-    weighting: Weighting, points: np.ndarray, queries: np.ndarray, own_rows: np.ndarray, memory: int
-) -> Iterable[Group]:
-    """Group queries (dimension, n) that lie close together. Use a group's tiles before taking the next group."""
-    groups, last = _weigh(weighting, points, queries, own_rows, memory), _LAST.get()
-    if last is None or 8 * points.shape[1] * queries.shape[1] > min(memory, SHARED_BYTES):
-        return groups
-    inputs = weighting, points.shape, points.tobytes(), queries.tobytes(), own_rows.tobytes()
-    if last["inputs"] != inputs:
-        kept = [group._replace(tiles=[tile.copy() for tile in group.tiles]) for group in groups]
-        last.update(inputs=inputs, groups=kept)
-    return last["groups"]
+def for_each_group(
+    use: Callable[[Group], None],
+    weighting: Weighting,
+    points: np.ndarray,
+    queries: np.ndarray,
+    own_rows: np.ndarray,
+    memory: int,
+) -> None:
+    """Weigh queries (dimension, n) that lie close together as a group, and `use` it, perhaps in another thread."""
+    sweep, size = _SWEEP.get() or _Sweep(), points.shape[1]
+    most = min(MOST_QUERIES, max(FEWEST_QUERIES, block_length(8 * size, min(memory, GROUP_BYTES))))
+    rows = list(_compact_groups(queries, most))
+    if keeps := sweep.shares and 8 * size * queries.shape[1] <= min(memory, SHARED_BYTES):
+        inputs = weighting, points.shape, points.tobytes(), queries.tobytes(), own_rows.tobytes()
+        sweep.inputs, sweep.groups = inputs, sweep.groups if sweep.inputs == inputs else {}
+
+    def work(part: int) -> None:
+        # Untouched memory is free, and one size for every fit lets the allocator hand back the same pages.
+        scratch = Scratch(max(most * size, min(memory, GROUP_BYTES) // 8))
+        groups = _weigh(weighting, points, queries, own_rows, rows[part :: sweep.n_threads], scratch)
+        if keeps and part not in sweep.groups:
+            sweep.groups[part] = [own._replace(tiles=[tile.copy() for tile in own.tiles]) for own in groups]
+        for group in sweep.groups[part] if keeps else groups:
+            use(group)
+
+    list((sweep.map if len(rows) > 1 else map)(work, range(min(sweep.n_threads, len(rows)))))
 
 
 def _weigh(
-    weighting: Weighting, points: np.ndarray, queries: np.ndarray, own_rows: np.ndarray, memory: int
+    weighting: Weighting,
+    points: np.ndarray,
+    queries: np.ndarray,
+    own_rows: np.ndarray,
+    groups: list[np.ndarray],
+    scratch: Scratch,
 ) -> Iterator[Group]:
-    size = points.shape[1]
-    most = min(MOST_QUERIES, max(FEWEST_QUERIES, block_length(8 * size, min(memory, GROUP_BYTES))))
-    # Untouched memory is free, and one size for every fit lets the allocator hand back the same pages.
-    scratch = Scratch(max(most * size, min(memory, GROUP_BYTES) // 8))
-    for rows in _compact_groups(queries, most):
+    """Use a group's tiles before taking the next group."""
+    for rows in groups:
         offsets = queries.take(rows, axis=1)
         centre = offsets.mean(axis=1, keepdims=True)
         offsets -= centre
