@@ -1,10 +1,14 @@
 """Weights and calibration, on ensembles whose faults are known."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.testing import assert_allclose
 
+from sklearn_ensemble_fc import StructuralForecaster
 from sklearn_ensemble_fc.forecasting.combination import calibration, weights
 from sklearn_ensemble_fc.forecasting.combination.candidate import Candidate
+from sklearn_ensemble_fc.forecasting.combination.tuning import Family, tune
 from sklearn_ensemble_fc.forecasting.combination.validation import Trial, Validation, scattered
 from sklearn_ensemble_fc.forecasting.panel import LONE, Panel, Run
 from sklearn_ensemble_fc.forecasting.transforms.support import Support
@@ -81,3 +85,12 @@ def test_a_lead_that_scores_zero_but_for_rounding_does_not_set_the_spread(monkey
 
     monkeypatch.setattr(pooling, "crps_values", rounded)
     assert_allclose(pooling.spread_factors(paths, outcomes, 1e4), 1.8, rtol=0.2)
+
+
+def test_paths_that_tuning_drew_are_those_that_validation_would_draw():
+    validation = plan(NOISE[:60], 4)
+    validation, _, (entry,) = tune(validation, [Family(Candidate("", StructuralForecaster(random_state=0)))])
+    assert entry.candidate.paths is not None
+    for asked in (validation, validation.thinned()):
+        kept, drawn = (asked.trials([own])[LONE] for own in (entry.candidate, replace(entry.candidate, paths=None)))
+        np.testing.assert_array_equal(kept.paths[0], drawn.paths[0])

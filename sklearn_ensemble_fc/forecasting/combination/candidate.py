@@ -5,6 +5,7 @@ from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
 from sklearn.base import clone
 
 from ..._notices import silenced
@@ -29,6 +30,7 @@ class Candidate:
     columns: bool = False  # whether it is shown the covariates
     serves: Container[Hashable] | None = None  # the series that it is for, if not all
     fitted: Model | None = None  # to the first fold, if tuning has done that already
+    paths: np.ndarray | None = None  # of its whole validation, if tuning has drawn those too
     is_ours: bool = True
 
     @classmethod

@@ -13,7 +13,7 @@ from ..panel import LONE
 from ..request import can_draw
 from ..scoring import deviations
 from .candidate import Candidate
-from .validation import Validation, draw_where_able, fit_to_fold
+from .validation import SHORT_RECORD, Validation, draw_where_able, fit_to_fold
 
 TUNING_SHARE = 0.3  # of the origins
 TUNING_MEMBERS = 12  # the fair CRPS needs few members to rank settings
@@ -67,17 +67,23 @@ def _enter(validation: Validation, families: list[Family]) -> list[Entry]:
 def _best_of(validation: Validation, family: Family) -> Entry | None:
     """Choose among a family's settings on a few origins. Return None if none can start from them all."""
     origins, training = validation.origins[LONE], validation.folds((LONE,), 1)[0].training
-    some = origins[spread_evenly(len(origins), max(8, round(TUNING_SHARE * len(origins))))]
-    outcomes, scales, entries = validation.outcomes(LONE, some), deviations(validation.panel[LONE]), []
+    some = spread_evenly(len(origins), max(8, round(TUNING_SHARE * len(origins))))
+    outcomes, scales, entries = validation.outcomes(LONE, origins[some]), deviations(validation.panel[LONE]), []
+    # On a short record, a draw from all the origins costs little more, and a lone setting is then validated already.
+    is_short = len(validation.panel[LONE]) < SHORT_RECORD and not validation.refits
+    in_full = is_short and not (family.settings or family.refine or family.costly)
+    asked = (origins, validation.n_members) if in_full else (origins[some], TUNING_MEMBERS)
 
     def enter(candidates: list[Candidate]) -> Entry | None:
         for candidate in candidates:
             fitted = fit_to_fold(candidate, training)
             if fitted is not None and can_draw(fitted, validation.request(LONE, origins, 1)).all():
-                (paths,) = draw_where_able(fitted, [validation.request(LONE, some, TUNING_MEMBERS)])
+                (paths,) = draw_where_able(fitted, [validation.request(LONE, *asked)])
+                candidate = replace(candidate, fitted=fitted, paths=paths if in_full else None)
+                paths = paths[:, some] if in_full else paths
                 scores = [crps_values(*pair, True) / scale for pair, scale in zip(zip(outcomes, paths), scales)]
                 # Rounding lets the first, simplest setting win a tie, as on an exactly periodic series.
-                entries.append(Entry(family, replace(candidate, fitted=fitted), round(float(np.nanmean(scores)), 7)))
+                entries.append(Entry(family, candidate, round(float(np.nanmean(scores)), 7)))
         return min(entries, key=lambda entry: entry.crps, default=None)
 
     best = enter([family.candidate, *(replace(family.candidate, model=model) for model in family.settings)])

@@ -121,7 +121,11 @@ class Validation:
 
     def trials(self, candidates: list[Candidate]) -> dict[Hashable, Trial]:
         """Forecast from every origin with every candidate. A series that none can forecast has no trial."""
-        jobs = [(number, *job) for number, own in enumerate(candidates) for job in self._jobs(own)]
+        ready = {number: own.paths for number, own in enumerate(candidates) if own.paths is not None}
+        ready = {number: paths for number, paths in ready.items() if paths.shape[2] == self.n_members}  # unless thinned
+        jobs = [
+            (number, *job) for number, own in enumerate(candidates) if number not in ready for job in self._jobs(own)
+        ]
         models = self.run.tasks(fit_to_fold, [(own, fold.training) for _, own, fold in jobs], "model")
         batches = [
             (number, model, [(name, self.request(name, fold.origins[name], self.n_members)) for name in names])
@@ -131,6 +135,8 @@ class Validation:
         ]
         drawn = self.run.tasks(draw_where_able, [(model, [own for _, own in asked]) for _, model, asked in batches])
         parts: dict[Hashable, dict[int, list[tuple[np.ndarray, np.ndarray]]]] = {}
+        for number, paths in ready.items():
+            parts.setdefault(LONE, {})[number] = [(self.origins[LONE], paths)]
         for (number, _, asked), results in zip(batches, drawn):
             for (name, request), paths in zip(asked, results):
                 parts.setdefault(name, {}).setdefault(number, []).append((request.origins, paths))
