@@ -59,9 +59,9 @@ def contain(
     """
     escaped = np.asarray(((paths[..., newest] < low) | (paths[..., newest] > high)).any(axis=2))
     for origin in np.flatnonzero(escaped.any(axis=1)):
-        lost = escaped[origin]
-        if lost.mean() <= 0.5:
-            paths[origin, lost] = paths[origin, rng.choice(np.flatnonzero(~lost), lost.sum())]
+        (lost,), (inside,) = escaped[origin].nonzero(), (~escaped[origin]).nonzero()
+        if len(lost) <= len(inside):
+            paths[origin, lost] = paths[origin, inside[rng.integers(len(inside), size=len(lost))]]
         else:
             paths[origin, :, newest] = paths[origin, :, newest].clip(low[origin], high[origin])
     return escaped

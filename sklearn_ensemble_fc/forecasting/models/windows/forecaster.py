@@ -205,7 +205,8 @@ class SeriesForecaster(BaseForecaster):
         history, origins, horizon, shift = request.history, request.origins, request.horizon, request.shift
         n_members, rng = request.n_members, request.rng
         # Where a history ends in a gap, paths start at its last observed value and run through the gap.
-        starts = np.array([self._last_usable(history, origin) for origin in origins])
+        starts, broken = origins.copy(), ~self._is_unbroken(history, origins)
+        starts[broken] = [self._last_usable(history, origin) for origin in origins[broken]]
         skipped, block = origins - starts, self.layout_.horizon
         n_leads = -(-(horizon + skipped.max()) // block) * block
         check_ensemble_size(len(origins), n_members, n_leads, self.layout_.n_unknown)
@@ -256,11 +257,17 @@ class SeriesForecaster(BaseForecaster):
         return self.adjustments_
 
     def _can_draw(self, request: Request) -> np.ndarray:
-        usable = np.zeros(len(request.origins), dtype=bool)
-        for index, origin in enumerate(request.origins):
+        usable = self._is_unbroken(request.history, request.origins)
+        for index in np.flatnonzero(~usable):
             with suppress(ValueError):
-                usable[index] = self._last_usable(request.history, origin) > 0
+                usable[index] = self._last_usable(request.history, request.origins[index]) > 0
         return usable
+
+    def _is_unbroken(self, history: Record, origins: np.ndarray) -> np.ndarray:
+        """Return whether a whole window comes before each origin."""
+        steps = origins[:, None] + np.arange(-self._memory, 0)
+        gaps = [np.isnan(column.values.take(steps, mode="clip")) for column in history.having(*ROLES)]
+        return ~np.any([steps < 0, *gaps], axis=(0, 2))
 
     def _last_usable(self, history: Record, origin: int) -> int:
         """Return how many steps of the history paths start from, refusing a last window that cannot be used."""
