@@ -134,7 +134,7 @@ class LocalPolyRegressor(EnsembleRegressor):
     feedback_ : float
         The share of a step's noise that later steps build on. The rest is taken for noise in the measurements.
     noise_scale_ : ndarray of shape (outputs,)
-        What the residuals are multiplied by. On consecutive rows it brings them to their size late in the record.
+        What the residuals are multiplied by. On consecutive rows it is above 1 if they have grown late in the record.
     max_leverage_ : float
         A state so far from its neighbours that the fit's leverage passes this is given a lower degree.
     n_rows_used_ : int

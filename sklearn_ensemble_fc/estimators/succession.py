@@ -31,10 +31,13 @@ def drifts(values: np.ndarray) -> bool:
 
 
 def latest_size(errors: np.ndarray) -> np.ndarray:
-    """Return each output's exponentially weighted mean absolute error, over its plain mean."""
+    """Return each output's exponentially weighted mean absolute error, over its plain mean, or 1 if that is more.
+
+    Errors that have grown are likely to stay large, but a calm spell does not rule out what came before it.
+    """
     sizes = np.abs(errors)
     latest, overall = fading_mean(sizes, LATEST_SHARE * len(sizes))[-1], sizes.mean(axis=0)
-    return np.divide(latest, overall, out=np.ones(len(overall)), where=overall > 0)
+    return np.divide(latest, overall, out=np.ones(len(overall)), where=latest > overall)
 
 
 def advance(X: np.ndarray, Y: np.ndarray, layout: RowLayout) -> np.ndarray:

@@ -160,12 +160,12 @@ class TestFallingBack:
 
 
 @pytest.mark.parametrize("late", [0.5, 2])
-def test_the_noise_takes_the_size_that_the_errors_have_late_in_the_record(late):
+def test_the_noise_grows_with_the_errors_late_in_the_record_but_does_not_shrink(late):
     X, y = fc.make_windows(NOISE[:1200] * np.repeat([1, late], 600), 2)
     model = fc.LocalPolyRegressor(span=1, noise="global", consecutive=True).fit(X, y)
     early_share = (np.exp(-2) - np.exp(-4)) / (1 - np.exp(-4))  # of weights whose memory is a quarter of the record
     members = model.predict_ensemble(X[-1:], 20_000, 0)
     size = np.abs(members - members.mean()).mean() / np.sqrt(2 / np.pi)
-    assert_allclose(size, early_share + (1 - early_share) * late, rtol=0.08)
+    assert_allclose(size, max(early_share + (1 - early_share) * late, (1 + late) / 2), rtol=0.08)
     assert_allclose(model.predict(X[-1:], return_std=True)[1], members.std(), rtol=0.03)
     assert model.set_params(consecutive=False).fit(X, y).noise_scale_ == 1
