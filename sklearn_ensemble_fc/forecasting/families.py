@@ -13,6 +13,7 @@ from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
 from ..estimators.kernel import KernelPredictor
 from ..estimators.local_poly_ensemble import LocalPolyEnsemble
+from ..kernels.fading import persistence
 from ..series.record import Record
 from ..series.windows import unbroken_starts
 from .base import BaseForecaster
@@ -28,6 +29,7 @@ from .models.structural import StructuralForecaster
 from .models.windows import SeriesForecaster
 from .transforms.chain import Chain
 from .transforms.logarithm import Logarithm, Logit
+from .transforms.scaling import Scaling
 from .transforms.seasons import adjustment, learnable
 
 # Priors. Most families have about 1.
@@ -48,6 +50,7 @@ BLIND_TO_SLOPES = 1.2  # the bootstrap must come this close, since a loss shows 
 WORTH_ITS_COST = 1.1  # a costly family must come this close
 PROMISING = 1.03  # analogs that come within this factor of the best earn the costly families a trial,
 BEYOND_CLIMATOLOGY = 0.9  # if they also beat climatology by this factor, since on noise they are just that
+PERSISTENT = 2.0  # standard errors of the lag-one correlation, from which the bootstrap is tried
 PEAKED = 0.05  # the offset of a logarithm, in ranges of the series, below which the series is one of peaks
 
 # Settings
@@ -114,9 +117,7 @@ class Families:
         Such a series will leave its past range, where a model of its levels knows nothing. So the nonlinear families
         then model its changes, and the structural model, which follows a moving level, is trusted more.
         """
-        observed = np.flatnonzero(~np.isnan(self.record.values))
-        adjusted = self._adjustments[0].apply(self.record.values[observed], observed)
-        adjusted = adjusted - adjusted[0]
+        adjusted = self._anomalies - self._anomalies[0]
         return bool(np.var([part.mean() for part in np.array_split(adjusted, 5)]) > 0.5 * adjusted.var())
 
     @property
@@ -152,7 +153,7 @@ class Families:
             scales["structural, log"] = {"log": "auto"}
         prior = self._level_prior / len(scales)
         quick: dict[str, Any] = {"period": self.periods, "n_sweeps": 3, "n_sets": 4, "random_state": self.seed}
-        quick["seasonal_spread"] = self._is_long and not self.wanders
+        quick["seasonal_spread"] = self._spread_is_seasonal
         final = FINAL_STRUCTURAL | {"robust": True, "n_sets": FINAL_STRUCTURAL["n_sets"] // len(scales)}
         return [
             Family(Candidate(name, StructuralForecaster(**own, **quick), prior, final)) for name, own in scales.items()
@@ -215,8 +216,15 @@ class Families:
 
     def _bootstrap(self) -> list[Family]:
         """Return the structural model's counterpart for spikes and level shifts, with as high a prior."""
-        models = [BootstrapForecaster(self._seasons)] if len(self._adjustments) == 1 and not self.kernels else []
-        return self._family("bootstrap of recent values", models, self._level_prior, margin=BLIND_TO_SLOPES)
+        if len(self._adjustments) > 1 or self.kernels:
+            return []
+        if (
+            persistence(Scaling.learn(self._anomalies).apply(self._anomalies))
+            < PERSISTENT / len(self._anomalies) ** 0.5
+        ):
+            return []  # recent values say no more than any others
+        model = BootstrapForecaster(self._seasons, seasonal_spread=self._spread_is_seasonal)
+        return self._family("bootstrap of recent values", [model], self._level_prior, margin=BLIND_TO_SLOPES)
 
     def _climatology(self) -> list[Family]:
         """Return the record's own traces, if the first fold has enough of them at every point of the season."""
@@ -329,6 +337,15 @@ class Families:
     @cached_property
     def _adjustments(self) -> list[Chain]:
         return [adjustment(own, "auto", learnable(self.periods, len(self.record))) for own in self.record.each_target()]
+
+    @cached_property
+    def _anomalies(self) -> np.ndarray:
+        observed = np.flatnonzero(~np.isnan(self.record.values))
+        return self._adjustments[0].apply(self.record.values[observed], observed)
+
+    @property
+    def _spread_is_seasonal(self) -> bool:
+        return self._is_long and not self.wanders
 
     @property
     def _level_prior(self) -> float:

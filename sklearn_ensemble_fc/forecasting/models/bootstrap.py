@@ -16,14 +16,16 @@ from ..transforms.seasons import adjustment
 class BootstrapForecaster(BaseForecaster):
     """Takes the seasons out of the history, and replays stretches of what is left, the latest most often."""
 
-    def __init__(self, period: Periods = "auto", *, random_state: Seed = None) -> None:
+    def __init__(self, period: Periods = "auto", *, seasonal_spread: bool = False, random_state: Seed = None) -> None:
         self.period = period
+        self.seasonal_spread = seasonal_spread
         self.random_state = random_state
 
     def _fit(self, record: Record) -> None:
         require_one_target(self, record)
         self._use_periods(choose_periods(self.period, record))
-        self.adjustment_, self.bootstrap_ = adjustment(record, False, self.periods_), RecentBootstrap()
+        self.adjustment_ = adjustment(record, False, self.periods_, spread=self.seasonal_spread)
+        self.bootstrap_ = RecentBootstrap()
 
     def _draw(self, request: Request) -> np.ndarray:
         if not self._can_draw(request).all():

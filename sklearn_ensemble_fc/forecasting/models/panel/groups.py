@@ -13,6 +13,7 @@ from .shared import varied
 
 SEASON_SERIES = 60  # that are asked for their seasons,
 COMMON_SHARE = 0.15  # of which this many must show one for all to be given it
+SEASON_EVIDENCE = 5.0  # else the log odds for it that they must give together
 
 
 def group_by_seasons(panel: Panel, period: Periods, run: Run) -> dict[tuple[Spacing, tuple[float, ...]], Panel]:
@@ -53,10 +54,10 @@ def fits_in(periods: list[float], common: list[float]) -> bool:
 
 
 def _shown_together(panel: Panel, period: float) -> bool:
-    """Whether series too short or noisy to show a season singly are, all together, likelier with it."""
+    """Whether series too short or noisy to show a season singly are, all together, much likelier with it."""
     plain, least = Preparation([]), max(period, FEWEST_VALUES)
     prepared = (plain.prepare(record, len(record)) for record in panel.values() if count_observed(record) > least)
     if not (series := varied(prepared, Preparation([period]).memory)):
         return False
     with_season, without = (PanelStructuralModel(periods).log_evidence(series) for periods in ([period], []))
-    return with_season > without
+    return with_season - without > SEASON_EVIDENCE
