@@ -218,10 +218,8 @@ class Families:
         """Return the structural model's counterpart for spikes and level shifts, with as high a prior."""
         if len(self._adjustments) > 1 or self.kernels:
             return []
-        if (
-            persistence(Scaling.learn(self._anomalies).apply(self._anomalies))
-            < PERSISTENT / len(self._anomalies) ** 0.5
-        ):
+        standard = Scaling.learn(self._anomalies).apply(self._anomalies)
+        if persistence(standard) < PERSISTENT / len(standard) ** 0.5:
             return []  # recent values say no more than any others
         model = BootstrapForecaster(self._seasons, seasonal_spread=self._spread_is_seasonal)
         return self._family("bootstrap of recent values", [model], self._level_prior, margin=BLIND_TO_SLOPES)
@@ -233,9 +231,8 @@ class Families:
         if self.wanders or self._rows(0, self.horizon) * (2 * window + 1) / longest < 8:
             return []
         options: dict[str, Any] = {"period": self._seasons, "window": window, "log": self._log}
-        prior = (
-            TRACES_PRIOR if self.horizon > LONGEST_REGRESSION and not self.kernels else 1
-        )  # whose paths are traces too
+        # The paths of kernels and their analogs already have the record's totals and extremes.
+        prior = TRACES_PRIOR if self.horizon > LONGEST_REGRESSION and not self.kernels else 1
         return [
             *self._family(CLIMATOLOGY, [ClimatologyForecaster(**options)], prior),
             *self._family("climatology from today's anomaly", [ClimatologyForecaster(anomaly=True, **options)], prior),
