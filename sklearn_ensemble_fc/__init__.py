@@ -50,7 +50,7 @@ from .workflows.many import forecast_many
 
 _compat.paths.install()
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "AnalogForecaster",

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, SupportsIndex, TypeAlias, TypeVar
 
 from ._packing import pack, unpack
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MOST_CACHED = 64
 
 State: TypeAlias = dict[str, Any]

@@ -13,6 +13,7 @@ from ..estimators.analog import AnalogForecaster
 from ..estimators.gaussian import GaussianConditionalPredictor
 from ..estimators.kernel import KernelPredictor
 from ..estimators.local_poly_ensemble import LocalPolyEnsemble
+from ..kernels.bootstrap import RecentBootstrap
 from ..kernels.fading import persistence
 from ..series.record import Record
 from ..series.windows import unbroken_starts
@@ -221,6 +222,8 @@ class Families:
         standard = Scaling.learn(self._anomalies).apply(self._anomalies)
         if persistence(standard) < PERSISTENT / len(standard) ** 0.5:
             return []  # recent values say no more than any others
+        if RecentBootstrap().drifts(standard, np.array([len(standard)])).item():
+            return []  # the structural model follows a plain slope better, and knows how unsure it is
         model = BootstrapForecaster(self._seasons, seasonal_spread=self._spread_is_seasonal)
         return self._family("bootstrap of recent values", [model], self._level_prior, margin=BLIND_TO_SLOPES)
 

@@ -48,13 +48,31 @@ def test_it_keeps_the_contract():
     assert fc.check_forecaster(BootstrapForecaster()) is None
 
 
-def test_the_default_follows_a_level_that_shifted_after_its_fit_and_ignores_spikes():
-    values = 0.3 * NOISE[:200] + np.repeat([0, 1, 3, 2, 4, 5, 7, 9], 25) + 5 * (NOISE[200:] > 1.7)
+@pytest.mark.parametrize(("levels", "rises"), [([0, 1, 3, 2, 4, 5, 7, 9], True), ([5, 1, 0, 2, 6, 3, 7, 9], False)])
+def test_the_default_follows_a_level_that_shifted_after_its_fit_and_ignores_spikes(levels, rises):
+    values = 0.3 * NOISE[:200] + np.repeat(levels, 25) + 5 * (NOISE[200:] > 1.7)
     model = fc.AutoForecaster(6, period=None, random_state=0).fit(values[:165])
-    assert dict(zip(model.names_, model.weights_))["bootstrap of recent values"] > 0.2
+    weight = dict(zip(model.names_, model.weights_)).get("bootstrap of recent values", 0)
+    assert weight == 0 if rises else weight > 0.2
     assert_allclose(model.forecast(history=values[:195]).median(), 9, atol=0.5)
 
 
-def test_a_steady_rise_gives_it_no_weight():
+def test_the_default_leaves_a_steady_rise_to_other_models():
     model = fc.AutoForecaster(6, random_state=0).fit(np.arange(40) + NOISE[:40])
-    assert {row["name"]: row["weight"] for row in model.candidates_}["bootstrap of recent values"] == 0
+    assert "bootstrap of recent values" not in [row["name"] for row in model.candidates_]
+
+
+@pytest.mark.parametrize("gap", [0, 2])
+def test_a_straight_line_is_continued_exactly(gap):
+    line = 7 - 0.5 * np.arange(40)
+    found = draw(np.append(line[:30], np.full(gap, np.nan)), [13, 30 + gap], 5, 6)
+    assert_allclose(found, np.array([line[13:19], line[30 + gap : 36 + gap]])[:, None].repeat(5, axis=1), atol=1e-12)
+
+
+def test_a_drift_is_the_mean_rise_between_eight_stretches_shrunk_by_its_variance():
+    values = 0.02 * np.arange(280) + NOISE[:280]
+    rises = np.diff(values[40:240].reshape(8, 25).mean(axis=1)) / 25
+    expected = rises.mean() - 2 * rises.var(ddof=1) / 7 / rises.mean()
+    assert 0 < expected < 0.95 * rises.mean()
+    assert_allclose(RecentBootstrap().drifts(values, np.array([240])), expected)
+    assert RecentBootstrap().drifts(NOISE, np.array([100, 400])).tolist() == [0, 0]
