@@ -20,6 +20,7 @@ BY_IDENTIFIER: dict[str, dict[str, object]] = {
     "Effects": {"FARTHEST": 4.0},
     "Episodes": {"MOST_COMPARED": 12, "FEWEST_EPISODES": 20, "MOST_EPISODES": 5000, "ANALOGS": 150},
     "KernelBasis": {"FARTHEST": 4.0},
+    "LocalPolyRegressor": {"PATH_MARGIN": float("inf")},
     "Logarithm": {"DEEPEST": 10.0},
     "PanelStructuralModel": {"STRENGTHS": (0.0, 1.0, 4.0), "KNEE": 0.5, "ROUGH_SETS": 128, "TEMPER": 0.5,
                              "DRASTIC": 2 / 3, "FEWEST_PAIRED": 2},

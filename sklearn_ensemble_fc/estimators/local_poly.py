@@ -1,6 +1,7 @@
 """One local polynomial model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -166,6 +167,8 @@ class LocalPolyRegressor(EnsembleRegressor):
     >>> bool(abs(model.predict(X[-10:]) - y[-10:]).max() < 1e-8)
     True
     """
+
+    PATH_MARGIN = 0.25  # of the targets' range: a path whose next step would lead further beyond it lowers its degree
 
     def __init__(
         self,
@@ -345,11 +348,16 @@ class LocalPolyRegressor(EnsembleRegressor):
     def _states(self, X: np.ndarray) -> np.ndarray:
         return ((X[:, self.columns_] - self.centre_) / self.scale_).clip(-FARTHEST, FARTHEST)
 
-    def _predict(self, X: np.ndarray, max_leverage: float = MAX_LEVERAGE) -> np.ndarray:
-        fits, _ = self._local_fit.evaluate(
-            self._states(X), working_bytes(), max_leverage=min(max_leverage, self.max_leverage_)
-        )
+    def _predict(self, X: np.ndarray) -> np.ndarray:
+        fits, _ = self._local_fit.evaluate(self._states(X), working_bytes(), max_leverage=self.max_leverage_)
         return self.target_mean_ + fits
+
+    def _noisy_mean(self, X: np.ndarray) -> np.ndarray:
+        """Return the fit that noise is added to. It is more wary, since a path builds on it."""
+        fit = self._local_fit
+        if self.gap_ and not drifts(self.targets_[0]):
+            fit = replace(fit, margin=self.PATH_MARGIN)
+        return self.target_mean_ + fit.evaluate(self._states(X), working_bytes(), max_leverage=self._noisy_leverage)[0]
 
     def _sampler(self, n_members: int, rng: np.random.Generator) -> Draw:
         if self.noise is None:
@@ -357,7 +365,7 @@ class LocalPolyRegressor(EnsembleRegressor):
 
         def parts(X: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             noise = self.noise_scale_ * self._noise(X, members.shape[1], rng)
-            return self._predict(X, self._noisy_leverage)[:, None], noise
+            return self._noisy_mean(X)[:, None], noise
 
         return with_feedback(parts, self.feedback_, self.layout_)
 
@@ -380,7 +388,7 @@ class LocalPolyRegressor(EnsembleRegressor):
             for block in blocks(len(X), 32 * self._pool * self._errors.shape[1], working_bytes()):
                 nearby = self._nearby_errors(X[block])
                 moments[:, block] = nearby.moments(self._errors, np.full(nearby.rows.shape, 1 / self._pool))
-        means = self._predict(X, self._noisy_leverage if self.noise else MAX_LEVERAGE)
+        means = self._noisy_mean(X) if self.noise else self._predict(X)
         return means + self.noise_scale_ * moments[0], self.noise_scale_**2 * moments[1]
 
     @property

@@ -153,6 +153,15 @@ class TestFallingBack:
         assert_allclose(model.predict([[0.5]]), 0.25, atol=0.05)
         assert_allclose(model.local_coefficients([[3.5]]) @ [1, 3.5], expected)
 
+    def test_a_step_that_would_lead_far_beyond_the_record_gets_a_lower_degree(self):
+        X = np.sin(np.arange(200))[:, None]
+        model = fc.LocalPolyRegressor(span=1.0, degree=3, consecutive=True).fit(X, X[:, 0] ** 3)
+        quadratic = fc.LocalPolyRegressor(span=1.0, degree=2).fit(X, X[:, 0] ** 3)
+        model.max_leverage_ = 1e10
+        near, beyond, outside = model.predict_ensemble([[1.1], [1.2], [2.5]], 1).ravel()
+        assert_allclose([near, outside], [1.1**3, 2.5**3])
+        assert_allclose(beyond, quadratic.predict([[1.2]]))  # 1.2 cubed would pass the limit of 1.5
+
     def test_paths_of_a_smooth_series_stay_near_it(self):
         series = fc.datasets.make_lorenz(300, step=0.02)
         model = fc.SeriesForecaster(fc.LocalPolyRegressor(3, span=0.1, degree=2), 3, random_state=0).fit(series)

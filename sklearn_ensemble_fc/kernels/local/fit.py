@@ -35,6 +35,7 @@ class LocalFit:
     targets: np.ndarray
     degree: int
     weighting: Weighting
+    margin: float = np.inf  # of the targets' range: how far beyond it a fit may lead, from a query near the points
 
     @cached_property
     def terms(self) -> int:
@@ -58,13 +59,16 @@ class LocalFit:
         """Return the fits (queries, outputs) and leverages at queries (queries, dimension).
 
         `own_rows` gives a training row for each query that counts as a neighbour but gets no weight: leave-one-out.
-        A fit whose leverage passes `max_leverage` takes the highest lower degree that does not.
+        A fit whose leverage passes `max_leverage` takes the highest lower degree that does not. So does one that
+        passes the `margin`.
         """
         own_rows = np.full(len(queries), NO_ROW) if own_rows is None else own_rows
         fits, leverages = np.empty((len(queries), len(self.targets))), np.empty(len(queries))
         for batch in blocks(len(queries), 8 * self.terms * (self.terms + len(self.targets) + 1), memory):
             sides = self._solve(np.ascontiguousarray(queries[batch].T), own_rows[batch], memory)
             basis = np.where(self._safe_terms(sides[0], max_leverage), sides[0], 0)
+            if np.isfinite(self.margin):
+                self._keep_within_margin(basis, sides[1:], queries[batch])
             fits[batch], leverages[batch] = np.einsum("tq,otq->qo", basis, sides[1:]), (basis**2).sum(axis=0)
         return fits, leverages
 
@@ -151,3 +155,16 @@ class LocalFit:
                 start, end = (count_terms(len(self.points), power) for power in (degree - 1, degree))
                 safe[start:end] = (basis[:end] ** 2).sum(axis=0) <= max_leverage
         return safe
+
+    def _keep_within_margin(self, basis: np.ndarray, coefs: np.ndarray, queries: np.ndarray) -> None:
+        """Drop the highest degrees, in place. A query that is itself far outside has to be extrapolated."""
+        near = _within(queries, self.points, 2 * self.margin)
+        for degree in range(self.degree, 0, -1):
+            fits = np.einsum("tq,otq->qo", basis, coefs)
+            basis[count_terms(len(self.points), degree - 1) :, near & ~_within(fits, self.targets, self.margin)] = 0
+
+
+def _within(rows: np.ndarray, training: np.ndarray, margin: float) -> np.ndarray:
+    """Whether each row is inside the range of the `training` values (columns, n), widened by that share each way."""
+    low, high = training.min(axis=1), training.max(axis=1)
+    return np.asarray((np.abs(rows - (low + high) / 2) <= (0.5 + margin) * (high - low)).all(axis=1))
