@@ -3,6 +3,7 @@
 import contextvars
 import functools
 import itertools
+import math
 import operator
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,8 +20,30 @@ from ._validation import require
 from .kernels.blocks import one_blas_thread
 
 MOST_BATCHED = 32
-START_SECONDS = 2.0  # about what new worker processes take to start and import the package
-LOOK_SECONDS = 0.25  # how often the work that is left is weighed against that
+START_SECONDS = 5.0  # about what new worker processes take to start and import the package
+SEND_SECONDS = 1.0  # and what it takes to send tasks to workers that are running
+IDLE_SECONDS = 300  # after which joblib's workers stop
+LOOK_SECONDS = 0.25  # how often the work that is left is weighed against those
+
+
+class _Account:
+    """What workers would have saved lately. Many short runs together repay a start that none would alone."""
+
+    def __init__(self) -> None:
+        self.forgone, self.updated = 0.0, -math.inf
+
+    def pays(self, saving: float) -> bool:
+        """Whether to hand over work on which running workers would save so many seconds."""
+        if time.monotonic() - self.updated > IDLE_SECONDS:
+            self.forgone = 0.0
+        return saving > max(START_SECONDS - self.forgone, min(SEND_SECONDS, START_SECONDS))
+
+    def add(self, saving: float) -> None:
+        if saving > SEND_SECONDS:
+            self.forgone, self.updated = self.forgone + saving - SEND_SECONDS, time.monotonic()
+
+
+_ACCOUNT = _Account()
 
 
 def run_tasks(
@@ -48,9 +71,11 @@ def _here_until_workers_pay(calls: list["_Task"], jobs: int, bar: Any) -> list[A
         while not wait([here], LOOK_SECONDS).done:
             left = operator.length_hint(waiting)
             seconds_left = (time.perf_counter() - began) * left / max(len(calls) - left, 1)
-            if seconds_left * (1 - 1 / jobs) > START_SECONDS:
+            if _ACCOUNT.pays(seconds_left * (1 - 1 / jobs)):
                 there = _collect(_on_workers(list(waiting), jobs, bar is not None), bar)
+                _ACCOUNT.add(math.inf)  # the workers are running now
                 return here.result() + there
+        _ACCOUNT.add((time.perf_counter() - began) * (1 - 1 / jobs))
         return here.result()
     finally:
         list(waiting)  # after an interruption, the thread must find nothing more to do

@@ -35,6 +35,17 @@ def test_the_other_tasks_do_not_wait_for_a_long_first_one(monkeypatch, capsys):
     assert "11/11" in capsys.readouterr().err
 
 
+def test_short_runs_together_repay_starting_workers_until_those_have_stopped(monkeypatch):
+    account, answers = _parallel._Account(), []
+    for _ in range(3):
+        answers.append(account.pays(2.5))
+        account.add(2.5)
+    assert answers == [False, False, True]
+    assert not account.pays(0.5)
+    monkeypatch.setattr(_parallel, "IDLE_SECONDS", -1)
+    assert not account.pays(2.5)
+
+
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading", "sequential"])
 def test_progress_on_any_backend(backend, capsys):
