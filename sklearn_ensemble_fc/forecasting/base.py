@@ -324,7 +324,7 @@ class BaseForecaster(SeriesEstimator, Model):
 
     def _view(self, request: Request) -> Request:
         roles = {column.name: column.role for column in self.series_.columns}
-        return replace(request, history=request.history.with_roles(roles))
+        return request.but(history=request.history.with_roles(roles))
 
     def _members(
         self,

@@ -372,7 +372,7 @@ class ModeForecaster(BaseForecaster):
         request = Request(record, np.array([len(record)]), horizon, n_members, rng, shift)
 
         def draw(_: list[int], asked: list[Request]) -> list[np.ndarray]:
-            inputs = [replace(one, history=self._inputs(one.history, shift, self.n_modes_)) for one in asked]
+            inputs = [one.but(history=self._inputs(one.history, shift, self.n_modes_)) for one in asked]
             return draw_each([self.forecaster_] * len(inputs), inputs)
 
         paths = self._follow(request, without_maps(future, record.grid), beyond, draw)
@@ -398,7 +398,7 @@ class ModeForecaster(BaseForecaster):
     def _view(self, request: Request) -> Request:
         roles = {column.name: column.role for column in self.series_.having("past", "known")}
         targets = {column.name: column.role for column in request.history.columns if column.role == "target"}
-        return replace(request, history=request.history.with_roles(targets | roles))
+        return request.but(history=request.history.with_roles(targets | roles))
 
     def _members(
         self,

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,12 @@ class Request:
         """The steps to be forecast, counted from the start of the training series, as (origins, 1, horizon)."""
         return self.origins[:, None, None] + self.shift + np.arange(self.horizon)
 
+    def but(self, **changes: Any) -> "Request":
+        """Return a changed copy. A panel makes several for each series, and `dataclasses.replace` is slow."""
+        changed = object.__new__(Request)
+        vars(changed).update(vars(self), **changes)
+        return changed
+
     def each_origin(self) -> list["Request"]:
         """Return a request for each origin, whose history holds nothing that may not be read."""
         if self.origins.tolist() == [len(self.history)]:
@@ -42,7 +49,7 @@ class Request:
         known, parts = self.history.table("known"), []
         for origin in self.origins:
             history = continued(self.history.part(0, origin), known[origin : origin + self.horizon])
-            parts.append(replace(self, history=history, origins=origin[None]))
+            parts.append(self.but(history=history, origins=origin[None]))
         return parts
 
     def since(self, first: int) -> "Request":
@@ -50,7 +57,7 @@ class Request:
         if not first:
             return self
         history = self.history.part(first, len(self.history))
-        return replace(self, history=history, origins=self.origins - first, shift=self.shift + first)
+        return self.but(history=history, origins=self.origins - first, shift=self.shift + first)
 
 
 def continued(history: Record, scenario: np.ndarray) -> Record:

@@ -2,7 +2,6 @@
 
 import bisect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -66,9 +65,7 @@ def draw_scenarios(
         for row in rows:
             tables, followed = scenarios[row]
             count = max(int(np.sum(followed == index)), fewest) if len(tables) > 1 else len(followed)
-            asked.append(
-                replace(requests[row], history=continued(requests[row].history, tables[index]), n_members=count)
-            )
+            asked.append(requests[row].but(history=continued(requests[row].history, tables[index]), n_members=count))
         for row, request, paths in zip(rows, asked, draw(rows, asked)):
             several = len(scenarios[row].tables) > 1
             drawn[row].append(paths[:, 0, request.rng.permutation(request.n_members)] if several else paths[:, 0])

@@ -198,7 +198,7 @@ class CombinedForecaster(BaseForecaster):
         return draw_pools([self._pool], [request])[0]
 
     def _can_draw(self, request: Request) -> np.ndarray:
-        request = replace(request, shift=request.shift - self.cleaning_.start)
+        request = request.but(shift=request.shift - self.cleaning_.start)
         return np.any([can_draw(model, request) for model in self.estimators_], axis=0)
 
     @property

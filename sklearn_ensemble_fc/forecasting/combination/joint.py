@@ -1,7 +1,7 @@
 """Drawing from the pools of many series, so that member j of each is one joint future."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +106,7 @@ class JointDraw:
         def draw(rows: list[int], asked: list[Request]) -> list[np.ndarray]:
             by_pool = []
             for place in range(len(starts[0].pools)):
-                views = [replace(own, history=starts[row].view(place, own.history)) for row, own in zip(rows, asked)]
+                views = [own.but(history=starts[row].view(place, own.history)) for row, own in zip(rows, asked)]
                 by_pool.append(draw_pools([starts[row].pools[place] for row in rows], views))
             return [self.template._bounded(np.concatenate(paths)) for paths in zip(*by_pool)]
 

@@ -73,7 +73,7 @@ class FittedAfresh(Model):
             return np.array([False])
 
     def _draw_all(self, requests: list[Request]) -> list[np.ndarray]:
-        return draw_each([self._fitted(own) for own in requests], [replace(own, shift=0) for own in requests])
+        return draw_each([self._fitted(own) for own in requests], [own.but(shift=0) for own in requests])
 
     def _fitted(self, request: Request) -> BaseForecaster:
         history = columns_for(self.forecaster, request.history, self.covariates)

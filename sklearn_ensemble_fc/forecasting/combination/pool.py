@@ -1,7 +1,7 @@
 """A linear pool: each member is one whole path of one model."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -93,7 +93,7 @@ def draw_pools(pools: Sequence[Pool], requests: Sequence[Request]) -> list[np.nd
     with silenced(*[RunawayWarning] * all(pool.validated for pool in pools)):
         for place in range(max(map(len, counts), default=0)):
             rows = [row for row, own in enumerate(counts) if any(own[place : place + 1])]
-            asked = [replace(cases[row][1].request, n_members=counts[row][place]) for row in rows]
+            asked = [cases[row][1].request.but(n_members=counts[row][place]) for row in rows]
             for row, paths in zip(rows, draw_each([cases[row][0].models[place] for row in rows], asked)):
                 parts[row].append(paths)
     finished = []

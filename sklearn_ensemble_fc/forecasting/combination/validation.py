@@ -196,7 +196,7 @@ def fit_to_fold(candidate: Candidate, training: Panel) -> Model | None:
 def draw_where_able(model: Model, requests: list[Request]) -> list[np.ndarray]:
     """Return paths for each request, with NaN at the origins that the model cannot start from."""
     able = [can_draw(model, request) for request in requests]
-    asked = [replace(request, origins=request.origins[own]) for request, own in zip(requests, able) if own.any()]
+    asked = [request.but(origins=request.origins[own]) for request, own in zip(requests, able) if own.any()]
     with silenced(RunawayWarning):  # a candidate that runs away just scores badly
         drawn = iter(draw_each([model] * len(asked), asked))
     results = []

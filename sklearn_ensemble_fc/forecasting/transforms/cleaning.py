@@ -90,7 +90,7 @@ class Cleaning(Versioned):
 
     def read(self, request: Request) -> Cleaned:
         """Clean a request that has one origin, and nothing after it but the known columns."""
-        request = replace(request, shift=request.shift - self.start)
+        request = request.but(shift=request.shift - self.start)
         known_launch = self.launched and 0 < -request.shift <= request.origin - self.spells.FEWEST_LAUNCHED
         request = request.since(-request.shift if known_launch else self._launch(request.history, request.origin))
         original, shift, totals = request.history, request.shift, self._totals(request.history, request.shift)
@@ -100,11 +100,11 @@ class Cleaning(Versioned):
         if totals.months is not None and self.infers:  # a rate is no whole number, but its total may be
             supports = [supports[0]._changed(whole=not (original.values % 1 > 0).any())]
         if not self._mends(history):
-            return Cleaned(replace(request, history=history), supports)
+            return Cleaned(request.but(history=history), supports)
         breaks, can_stop = self._breaks(history, shift), supports[0].floor.value == 0
         shifted = breaks.last_shift > 0 and breaks.last_shift + shift >= self.length - 2
         hold = partial(self.spells.keep_at_zero, history=history.values, rng=request.rng) if can_stop else None
-        request = replace(request, history=_mended(history, breaks))
+        request = request.but(history=_mended(history, breaks))
         return Cleaned(request, supports, breaks, shifted, hold, totals, original.values)
 
     def _totals(self, history: Record, shift: int) -> Totals:

@@ -90,6 +90,8 @@ def adjustment(
 
     The record remembers the result, which many models share.
     """
+    if not (log or periods):
+        return Chain()
 
     def build() -> Chain:
         if not (periods and remove):

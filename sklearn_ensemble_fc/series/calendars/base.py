@@ -74,7 +74,7 @@ class Calendar(Versioned):
         return labels
 
     def shifted(self, steps: int) -> Self:
-        return replace(self, first=self.first + self.stride * steps)
+        return replace(self, first=self.first + self.stride * steps) if steps else self
 
     def describe(self, step: int) -> str:
         """Name a step in a message."""

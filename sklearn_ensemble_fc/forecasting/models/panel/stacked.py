@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from sklearn.base import clone
@@ -14,7 +14,7 @@ from ....series.seasons import check_periods
 from ....series.timeline import timeline
 from ....series.windows import ROLES, layout_of
 from ...arguments import Future
-from ...panel import Panel, Run, in_groups, outline
+from ...panel import LONE, Panel, Run, in_batches, in_groups, outline
 from ...request import Model, Request
 from ...transforms.seasons import learnable, needed_for
 from ..windows import SeriesForecaster
@@ -51,17 +51,17 @@ class Stack(Model):
         model.layout_ = layout_of(first, model.window, model.block, len(periods) * model.seasonal_dynamics)
         # Rows are thinned as they are cut, since all of them together might not fit in memory.
         share = 1.1 * max_rows / max(1, sum(max(0, len(record) - width + 1) for record in panel.values()))
-        sampled = run.batches(_sampled_rows, list(panel.items()), model, share, run)
-        found = {number: rows for number, rows in enumerate(sampled) if rows is not None}
-        series = np.repeat(list(found), [len(rows[0]) for rows in found.values()]).astype(int)
-        if len(series) < 2:
+        tasks = [(batch, model, share, run) for batch in in_batches(list(enumerate(panel.values())))]
+        parts = [part for some in run.tasks(_sampled_rows, tasks) for part in some]
+        if (count := sum(len(part[0]) for part in parts)) < 2:
             cycles = f", in series of at least {needed_for(periods[-1])} values" if periods else ""
             raise ValueError(
-                f"The series give {len(series)} rows, and 2 are needed. A row is {width} values with no gap{cycles}, "
+                f"The series give {count} rows, and 2 are needed. A row is {width} values with no gap{cycles}, "
                 "that are not all the same. Use a shorter window or longer series."
             )
-        lots, times, ends, X, y = map(np.concatenate, zip(*found.values()))
-        kept = np.sort(np.argsort(lots)[:max_rows])
+        series, lots, times, ends, X, y = map(np.concatenate, zip(*parts))
+        kept = np.argsort(lots)[:max_rows]
+        kept = kept[np.lexsort((ends[kept], series[kept]))]
         # In order of date, a split of the rows never trains on what came later. But `min_separation` counts rows.
         if not any(name.endswith("min_separation") and value > 1 for name, value in model.get_params().items()):
             kept = kept[np.argsort(times[kept], kind="stable")]
@@ -69,7 +69,7 @@ class Stack(Model):
         return cls(model, list(panel), series[kept], ends[kept], {own.name: own.role for own in first.columns})
 
     def _view(self, request: Request) -> Request:
-        return replace(request, history=request.history.with_roles(self.roles)) if self.roles is not None else request
+        return request.but(history=request.history.with_roles(self.roles)) if self.roles is not None else request
 
     def _can_draw(self, request: Request) -> np.ndarray:
         def judge() -> np.ndarray:
@@ -80,7 +80,7 @@ class Stack(Model):
 
     def _draw_all(self, requests: list[Request]) -> list[np.ndarray]:
         by_origin = [request.each_origin() for request in requests]
-        cases = [replace(one, shift=0) if one.shift else one for own in by_origin for one in own]
+        cases = [one.but(shift=0) if one.shift else one for own in by_origin for one in own]
         paths: dict[int, np.ndarray] = {}
         for places in _in_turns(cases):
             some = [cases[place] for place in places]
@@ -157,20 +157,21 @@ def _windows(model: ScaledForecaster, alike: list[Record], latest: int | None = 
 
 
 def _sampled_rows(
-    batch: list[tuple[Hashable, Record]], model: ScaledForecaster, share: float, run: Run
-) -> list[list[np.ndarray] | None]:
-    """Draw a lot for each row. Return those below `share`, with the rows' dates, last steps, windows and outcomes."""
+    batch: list[tuple[int, Record]], model: ScaledForecaster, share: float, run: Run
+) -> list[tuple[np.ndarray, ...]]:
+    """Draw a lot for each row of some numbered series, and return the rows whose lots are below `share`, in parts.
 
-    def sample(alike: list[tuple[Hashable, Record]]) -> list[list[np.ndarray] | None]:
-        names, records = zip(*alike)
-        sampled: list[list[np.ndarray] | None] = [None] * len(alike)
-        for series, starts, X, y in _windows(model, list(records)):
-            ends = starts + model.window - 1
-            times = timeline(records[0])[ends]
-            for number, *rows in zip(series, X, y):
-                lots = run.rng(names[number]).random(len(starts))
-                kept = np.flatnonzero(lots < share)
-                sampled[number] = [array[kept] for array in (lots, times, ends, *rows)]
-        return sampled
-
-    return in_groups(sample, batch, (outline(record) for _, record in batch))
+    A part is their series' numbers, their lots, dates and last steps, and their windows and outcomes.
+    """
+    groups: dict[Hashable, list[tuple[int, Record]]] = {}
+    for number, record in batch:
+        groups.setdefault(outline(record), []).append((number, record))
+    rng, parts = run.rng(LONE, batch[0][0]), []
+    for alike in groups.values():
+        numbers, records = np.array([number for number, _ in alike]), [record for _, record in alike]
+        for series, starts, X, y in _windows(model, records):
+            lots = rng.random(X.shape[:2])
+            kept = np.nonzero(lots < share)
+            ends = starts[kept[1]] + model.window - 1
+            parts.append((numbers[series[kept[0]]], lots[kept], timeline(records[0])[ends], ends, X[kept], y[kept]))
+    return parts
