@@ -22,7 +22,7 @@ from .combination.candidate import Candidate
 from .combination.tuning import Family
 from .combination.validation import AMPLE_FOLD, SHORT_RECORD
 from .joint_families import joint_families
-from .kernel_families import kernel_families
+from .kernel_families import kernel_families, swing_families
 from .models.bootstrap import BootstrapForecaster
 from .models.climatology import ClimatologyForecaster
 from .models.regression import RegressionForecaster
@@ -87,7 +87,9 @@ class Families:
         seasons = self._dynamic_seasons, learnable(self.periods, len(self.record))
         families = [*self._structural(), *self._gaussian(), *self._regression(), *self._joint()]
         families += [*joint_families(self.fold, *seasons, self._log, self.wanders), *self._smooth_dynamics()]
-        families += [*self._bootstrap(), *self._climatology(), *self.kernels, *self._analogs()]
+        families += [*self._bootstrap(), *self._climatology()]
+        families += self.kernels or swing_families(self.record, len(self.fold), self.periods)
+        families += self._analogs()
         if not self._is_long:  # a few origins of a short fold are no ground to drop the model that seldom loses
             families[0] = replace(families[0], margin=np.inf)
         return [family for family in families if family.candidate.columns] if self._is_driven else families

@@ -14,6 +14,7 @@ from ..kernels.dynamics.determinism import (
     is_smooth,
     long_embedding,
     looks_deterministic,
+    swings_slowly,
     time_scale,
 )
 from ..series.record import Record
@@ -23,6 +24,7 @@ from .models.windows import SeriesForecaster
 from .transforms.seasons import adjustment, learnable
 
 KERNEL_PRIOR = 20.0  # they gain so much from the values after the first fold that validation underrates them
+SWING_PRIOR = 4.0  # of analogs without kernels, whose traces swing as the record does
 KERNEL_CENTRES = 200
 KERNEL_FEEDBACK = 0.3  # of a kernel's one-step error, the share that is taken to be in the dynamics
 NOISY_CENTRES = 100  # noise leaves less detail to resolve
@@ -33,7 +35,7 @@ FEWEST_ROWS = 20
 def kernel_families(record: Record, fold_length: int, periods: Sequence[float], seed: int) -> list[Family]:
     """Return iterated kernels and analogs, each on its own state, if the record follows a rule besides its seasons."""
     values = record.values
-    if record.columns or set(periods) & set(record.calendar.natural_periods()) or np.isnan(values).any():
+    if not _is_free(record, periods):
         return []
     if not looks_deterministic(values, working_bytes(), _anomalies(record, learnable(periods, len(record)))):
         return []
@@ -43,9 +45,31 @@ def kernel_families(record: Record, fold_length: int, periods: Sequence[float], 
         models = _kernels(states[-1:], NOISY_CENTRES, seed) | _analogs(values)
     else:
         models = _kernels(states, KERNEL_CENTRES, seed)
-    fitting = {name: own for name, own in models.items() if fold_length - own.window - own.block >= FEWEST_ROWS}
+    fitting = _fitting(models, fold_length)
     # On a finely sampled record, paths take many steps, and close origins tell little more than one of them.
     return [Family(Candidate(name, own, KERNEL_PRIOR), margin=np.inf, costly=is_fine) for name, own in fitting.items()]
+
+
+def swing_families(record: Record, fold_length: int, periods: Sequence[float]) -> list[Family]:
+    """Return analogs of long states, for a finely sampled record that swings to no calendar but shows no rule.
+
+    Its swings keep no steady pace, which misleads a fixed season, and outlast the other models' windows.
+    """
+    if not (_is_free(record, periods) and swings_slowly(record.values)):
+        return []
+    fitting = _fitting(_analogs(record.values), fold_length)
+    return [Family(Candidate(name, own, SWING_PRIOR)) for name, own in fitting.items()]
+
+
+def _is_free(record: Record, periods: Sequence[float]) -> bool:
+    """Whether it is one complete series that does not follow the calendar."""
+    return not (
+        record.columns or set(periods) & set(record.calendar.natural_periods()) or np.isnan(record.values).any()
+    )
+
+
+def _fitting(models: dict[str, SeriesForecaster], fold_length: int) -> dict[str, SeriesForecaster]:
+    return {name: own for name, own in models.items() if fold_length - own.window - own.block >= FEWEST_ROWS}
 
 
 def _anomalies(record: Record, periods: list[float]) -> np.ndarray | None:

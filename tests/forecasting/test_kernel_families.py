@@ -1,7 +1,8 @@
 import numpy as np
+from scipy.signal import lfilter
 
 from sklearn_ensemble_fc import datasets
-from sklearn_ensemble_fc.forecasting.kernel_families import _anomalies, kernel_families
+from sklearn_ensemble_fc.forecasting.kernel_families import _anomalies, kernel_families, swing_families
 from sklearn_ensemble_fc.series.reading import read_series
 
 
@@ -36,3 +37,15 @@ def test_a_season_fitted_to_a_few_cycles_gets_no_credit_for_their_noise():
     noise = rng.normal(size=300)
     values = np.resize(10 * rng.normal(size=100), 300) + noise
     assert noise.std() < _anomalies(read_series(values), [100]).std() < 1.5 * noise.std()
+
+
+def test_slow_swings_get_analogs_of_long_states_but_quick_ones_and_red_noise_do_not():
+    shocks = np.random.default_rng(0).normal(size=2000)
+
+    def analogs(*coefficients):
+        values = lfilter([1], [1, *coefficients], shocks)
+        return [family.candidate.model.window for family in swing_families(read_series(values), 1200, [])]
+
+    assert 60 <= max(analogs(-2 * 0.99 * np.cos(2 * np.pi / 80), 0.99**2)) <= 120
+    assert not analogs(-2 * 0.99 * np.cos(2 * np.pi / 10), 0.99**2)
+    assert not analogs(-0.93)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..gaussian.process import leave_one_out_errors
+from ..ssa.hankel import lag_products
 from .embedding import analog_skill, linear_errors, linear_lags
 from .states import lagged
 
 FEWEST_VALUES, MOST_VALUES = 100, 2000  # of the latest, that are looked at
 FORGOTTEN = 0.8  # of the mean square difference between unrelated values
+OPPOSED = 0.3  # minus the autocorrelation, half a swing on
 SMOOTH_ORDER, SMOOTH = 8, 0.05  # an autoregression that leaves only this share of the changes' variance finds no noise
 ANALOG_DIMENSION, ANALOG_GAIN = 4, 0.85  # analogs must leave at most this share of what an autoregression leaves
 KERNEL_LAGS, KERNEL_GAIN = 8, 0.8  # and a Gaussian process this share of its mean absolute error
@@ -71,6 +73,15 @@ def long_embedding(values: np.ndarray, span: float) -> Embedding:
 
 def _block(scale: int) -> int:
     return max(1, round(scale / 6))
+
+
+def swings_slowly(values: np.ndarray) -> bool:
+    """Whether the series takes many steps over a swing, and is plainly on the other side half a swing later."""
+    values = values[-MOST_VALUES:]
+    if len(values) < FEWEST_VALUES or _block(scale := time_scale(values)) == 1 or scale == len(values) // 8:
+        return False
+    products = lag_products((values - values.mean()) / values.std(), len(values), 4 * scale)
+    return bool(products.min() < -OPPOSED * products[0])
 
 
 def is_smooth(values: np.ndarray) -> bool:
