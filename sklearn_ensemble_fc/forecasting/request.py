@@ -36,6 +36,11 @@ class Request:
         """The steps to be forecast, counted from the start of the training series, as (origins, 1, horizon)."""
         return self.origins[:, None, None] + self.shift + np.arange(self.horizon)
 
+    @property
+    def n_observed(self) -> np.ndarray:
+        """How many values of the first target were observed before each origin."""
+        return np.searchsorted(np.flatnonzero(~np.isnan(self.history.values)), self.origins)
+
     def but(self, **changes: Any) -> "Request":
         """Return a changed copy. A panel makes several for each series, and `dataclasses.replace` is slow."""
         changed = object.__new__(Request)

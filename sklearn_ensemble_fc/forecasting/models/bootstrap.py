@@ -36,5 +36,4 @@ class BootstrapForecaster(BaseForecaster):
         return self.adjustment_.undo(paths, request.steps)[None]
 
     def _can_draw(self, request: Request) -> np.ndarray:
-        observed = np.flatnonzero(~np.isnan(request.history.values))
-        return np.searchsorted(observed, request.origins) >= self.bootstrap_.FEWEST_VALUES
+        return request.n_observed >= self.bootstrap_.FEWEST_VALUES

@@ -252,7 +252,7 @@ class StructuralForecaster(BaseForecaster):
         return [self.adjustment_]
 
     def _can_draw(self, request: Request) -> np.ndarray:
-        return np.searchsorted(np.flatnonzero(~np.isnan(request.history.values)), request.origins) >= FEWEST_VALUES
+        return request.n_observed >= FEWEST_VALUES
 
     def _draw(self, request: Request) -> np.ndarray:
         horizon, n_members, rng = request.horizon, request.n_members, request.rng
