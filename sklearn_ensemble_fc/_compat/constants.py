@@ -27,7 +27,7 @@ BY_IDENTIFIER: dict[str, dict[str, object]] = {
                              "DRASTIC": 2 / 3, "FEWEST_PAIRED": 2},
     "Preparation": {"LONGEST_PERIOD": 60, "MEMORY": 100, "CYCLES": 4, "MOST_VALUES": 5000, "DIGITS": 11, "YOUNG": 6},
     "Profile": {"CYCLES": 4},
-    "RecentBootstrap": {"STRETCHES": 0, "DOUBT": 0.0},
+    "RecentBootstrap": {"STRETCHES": 0, "DOUBT": 0.0, "DAMPING": 0.0},
     "RegressionForecaster": {"MOST_SLOTS": 350, "MOST_PARTS": 7, "SHORT_HARMONICS": 4, "LONG_HARMONICS": 2},
     "ScaledForecaster": {"FLAT": 1e-12},
     "SharedAnalogs": {"MEMORIES": (2, 6, 20), "SLOPE_WEIGHT": 0.0, "PHASE_WEIGHT": 0.0, "ANCHOR": 0.0,

@@ -15,13 +15,14 @@ class RecentBootstrap(Versioned):
     Half the time it goes back `MEDIAN_AGE` steps or fewer, and the chance of going further falls only as one over the
     age. So the members hold the present level and the earlier ones, each as it really was, and their median ignores a
     spike. A member starts from the latest value, and fades to its replay as fast as the series forgets. If the
-    series rises or falls steadily, each replayed value is moved on by that drift.
+    series rises or falls steadily, each replayed value is moved on by that drift, which dies away ahead.
     """
 
     MEDIAN_AGE = 4.0
     MEMORY = 200  # the latest values, which show how fast that is, and any drift
     STRETCHES = 8  # of those values, from whose means the drift is found
     DOUBT = 2.0  # a drift is shrunk to nothing when its square is no more than this many times its variance
+    DAMPING = 0.8  # of the drift, at each lead after the first
     FEWEST_VALUES = 2
 
     def draw(
@@ -38,7 +39,8 @@ class RecentBootstrap(Versioned):
             return values[rows] + drifts[:, None, None] * (last + ahead - rows)
 
         departures = values[last] - moved(rows[..., :1] - 1, 0)
-        return moved(rows, leads) + self._persistences(values, counts, drifts)[:, None, None] ** leads * departures
+        replayed = moved(rows, (1 - self.DAMPING**leads) / (1 - self.DAMPING))
+        return replayed + self._persistences(values, counts, drifts)[:, None, None] ** leads * departures
 
     def drifts(self, values: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Return the mean rise in a step, of the latest among the first `counts` values, shrunk by its own doubt.

@@ -63,10 +63,11 @@ def test_the_default_leaves_a_steady_rise_to_other_models():
 
 
 @pytest.mark.parametrize("gap", [0, 2])
-def test_a_straight_line_is_continued_exactly(gap):
-    line = 7 - 0.5 * np.arange(40)
-    found = draw(np.append(line[:30], np.full(gap, np.nan)), [13, 30 + gap], 5, 6)
-    assert_allclose(found, np.array([line[13:19], line[30 + gap : 36 + gap]])[:, None].repeat(5, axis=1), atol=1e-12)
+def test_a_straight_line_is_continued_as_a_damped_trend(gap):
+    line, moves = 7 - 0.5 * np.arange(30), np.cumsum(-0.5 * 0.8 ** np.arange(8))
+    found = draw(np.append(line, np.full(gap, np.nan)), [13, 30 + gap], 5, 6)
+    expected = np.array([line[12] + moves[:6], line[29] + moves[gap : 6 + gap]])
+    assert_allclose(found, expected[:, None].repeat(5, axis=1), atol=1e-12)
 
 
 def test_a_drift_is_the_mean_rise_between_eight_stretches_shrunk_by_its_variance():
