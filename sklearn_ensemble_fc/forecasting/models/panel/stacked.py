@@ -166,7 +166,7 @@ def _sampled_rows(
     groups: dict[Hashable, list[tuple[int, Record]]] = {}
     for number, record in batch:
         groups.setdefault(outline(record), []).append((number, record))
-    rng, parts = run.rng(LONE, batch[0][0]), []
+    rng, parts = run.rng(LONE, batch[0][0]), list[tuple[np.ndarray, ...]]()
     for alike in groups.values():
         numbers, records = np.array([number for number, _ in alike]), [record for _, record in alike]
         for series, starts, X, y in _windows(model, records):
