@@ -239,15 +239,3 @@ def test_an_effect_that_has_grown_over_a_long_record_is_taken_at_its_latest_size
     frame = pd.DataFrame({"x": x, "y": np.linspace(-2, 2, len(x)) * x + 0.1 * noise})
     model = fc.RegressionForecaster(1, period=None, target="y", known="x", drift=False, max_rows=3_000).fit(frame)
     assert model.forecast(future={"x": [1.0]}, random_state=0).median().item() == pytest.approx(2, abs=0.15)
-
-
-def test_a_very_long_record_has_wider_bands_and_loses_nothing_on_red_noise():
-    values, origins = red(np.random.default_rng(0).normal(size=18_000), 0.9), np.arange(15_000, 17_990, 10)
-    longer, shorter = (RegressionForecaster(8, period=None, max_rows=1500).fit(values[:n]) for n in (15_000, 14_999))
-    assert [band.stop for band in longer.bands_[0]] == [1, 2, 4, 8]
-    assert [band.stop for band in shorter.bands_[0]] == [1, 2, 3, 5, 8]
-    outcomes = values[origins[:, None] + np.arange(8)]
-    wide, narrow = (
-        fc.metrics.crps(outcomes, from_origins(own, values, origins, 8, 100)[0]) for own in (longer, shorter)
-    )
-    assert wide < 1.02 * narrow

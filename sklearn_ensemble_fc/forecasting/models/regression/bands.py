@@ -9,13 +9,12 @@ from ...._saving import Versioned
 from ....kernels.blocks import spread_evenly
 from ....kernels.gaussian.error_rows import SCORES, count_independent, error_quantiles
 from ....kernels.gaussian.regression import GOLDEN, Fit, KernelRegression, Rows
-from .predictors import Design, Predictors
+from .predictors import Predictors
 
 FEWEST_ROWS, MOST_ROWS = 10, 15_000
 FEWEST_CENTRES, MOST_CENTRES, TRIAL_CENTRES = 120, 700, 200
 CENTRES_PER_PREDICTOR = 12
 GROWTH = 1.6  # each band ends this many times further out than it starts: 1, 2, 3, 5, 8, 13, ...
-VERY_LONG_GROWTH, VERY_LONG_CENTRES = 2.0, 500
 OUTLIER = 1.5  # a row whose error is beyond this many mean errors, given its spread, weighs less (Huber's rule)
 FINAL_PENALTY = 0.5  # of the kernel's in a trial. With ample rows, a second search would only cost time.
 HALF_LIFE = 0.4  # of the weights of a drifting record, as a share of its rows
@@ -86,20 +85,15 @@ def _ages(count: int, most: int, reach: int) -> np.ndarray:
     return places + (np.clip(count - most, 0, (reach - 1) * most) * (places / most) ** 4).astype(int)
 
 
-def band_sizes(design: Design) -> tuple[float, int]:
-    """Return by what factor the bands grow, and the most centres that one of them has."""
-    return (GROWTH, MOST_CENTRES) if design.length < design.VERY_LONG else (VERY_LONG_GROWTH, VERY_LONG_CENTRES)
-
-
 def extend_bands(bands: list[Band], predictors: Predictors, horizon: int, most_rows: int) -> list[Band]:
     """Add bands up to the horizon, or as far as the record has rows for. Fewer rows get fewer centres too."""
-    bands, (growth, centres) = list(bands), band_sizes(predictors.design)
+    bands = list(bands)
     while (start := bands[-1].stop if bands else 0) < horizon:
-        stop = max(round(growth * start), start + 1)
+        stop = max(round(GROWTH * start), start + 1)
         stop = horizon if horizon < min(1.25 * stop, predictors.design.length / 2) else min(stop, horizon)
         if (sample := take_sample(predictors, start, stop, most_rows)) is None:
             break
-        sample = sample._replace(most_centres=max(int((most_rows / MOST_ROWS) ** 0.5 * centres), FEWEST_CENTRES))
+        sample = sample._replace(most_centres=max(int((most_rows / MOST_ROWS) ** 0.5 * MOST_CENTRES), FEWEST_CENTRES))
         bands.append(_fit_band(start, stop, sample, bands[-1] if bands else None))
     return bands
 

@@ -18,7 +18,7 @@ from ...request import Request
 from ...transforms.periods import choose_periods
 from ...transforms.seasonal_terms import SeasonalTerms
 from ...transforms.support import Tail
-from .bands import MOST_ROWS, Band, Outlook, band_sizes, error_rows, extend_bands
+from .bands import GROWTH, MOST_ROWS, Band, Outlook, error_rows, extend_bands
 from .choices import TRIAL_ROWS, Trials
 from .predictors import Design, Predictors
 from .scales import Covariate
@@ -191,7 +191,7 @@ class RegressionForecaster(BaseForecaster):
     def _one_band_more(self, design: Design, bands: list[Band]) -> list[Band]:
         trials = self._trials()
         predictors = Predictors(design, trials.table, trials.terms)
-        return extend_bands(bands, predictors, math.ceil(band_sizes(design)[0] * bands[-1].stop), self.max_rows)
+        return extend_bands(bands, predictors, math.ceil(GROWTH * bands[-1].stop), self.max_rows)
 
 
 def _upper_tail(values: np.ndarray) -> Tail:

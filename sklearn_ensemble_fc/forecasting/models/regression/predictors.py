@@ -33,7 +33,6 @@ class Design(Versioned):
     REACH = 6  # times their number: how far back the rows of a long record go
     DATED = 20_000  # steps, from which the date is a predictor too, since earlier years may have had other rules
     AMPLE_ROWS = 2_000  # from which a fit takes short cuts
-    VERY_LONG = 15_000  # steps, from which bands are wider and centres fewer, which saves a third of the time
 
     @property
     def memories(self) -> list[int]:
