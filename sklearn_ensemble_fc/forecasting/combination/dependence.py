@@ -174,6 +174,6 @@ def _sorted_and_scored(members: np.ndarray, rngs: list[np.random.Generator]) -> 
 
 def _placed(values: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Return an array that has the `values` at the places `order`, along the last axis."""
-    placed, starts = np.empty(order.size), np.arange(0, order.size, order.shape[-1])
-    placed[order + starts.reshape(*order.shape[:-1], 1)] = values  # twice as quick as put_along_axis
-    return placed.reshape(order.shape)
+    placed = np.empty(order.shape)
+    np.put_along_axis(placed, order, values, axis=-1)
+    return placed
